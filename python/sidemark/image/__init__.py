@@ -1,0 +1,1 @@
+"""The everyday path on pixels. Private: use `sidemark.embed` and `sidemark.extract`."""
