@@ -1,0 +1,145 @@
+"""Write a file completely or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import secrets
+import stat
+from pathlib import Path
+
+from ._errors import FileError
+
+_OPEN_DESCRIPTORS = Path("/proc/self/fd")
+
+
+def describe(error: Exception) -> str:
+    """The cause of an error on one line, without the errno and path that OSError adds."""
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    text = " ".join(text.split())
+    return text[0].lower() + text[1:] if text[1:2].islower() else text
+
+
+def check_writable(path: str | os.PathLike[str], *, force: bool) -> None:
+    """Refuse a destination that is bound to fail, before work is spent on its contents."""
+    path = Path(path)
+    try:
+        if not path.parent.is_dir():
+            raise FileError(f"cannot write {path}: the folder {path.parent} does not exist")
+        if path.is_dir():
+            raise FileError(f"cannot write {path}: it is a folder")
+        if path.exists() and not path.is_file():
+            raise FileError(f"cannot write {path}: it is not a regular file")
+        if not force and os.path.lexists(path):
+            raise _exists(path)
+        if not os.access(path.parent, os.W_OK):
+            raise FileError(f"cannot write {path}: the folder {path.parent} is not writable")
+    except (OSError, ValueError) as error:
+        raise FileError(f"cannot write {path}: {describe(error)}") from error
+
+
+def write_atomically(
+    path: str | os.PathLike[str], data: bytes, *, force: bool, mode: int | None = None
+) -> None:
+    """Give `path` all of `data`, or leave it as it was.
+
+    Without `force`, an existing file is kept even if it appears during the write. `mode` defaults to
+    the permissions of the file being replaced, or else to what the umask allows.
+    """
+    path = Path(path)
+    check_writable(path, force=force)
+    try:
+        if mode is None and path.exists():
+            mode = stat.S_IMODE(path.stat().st_mode) & 0o777
+        if not _write_unnamed(path, data, force, mode):
+            _write_named(path, data, force, mode)
+    except FileExistsError:
+        raise _exists(path) from None
+    except (OSError, ValueError) as error:
+        raise FileError(f"cannot write {path}: {describe(error)}") from error
+
+
+def _exists(path: Path) -> FileError:
+    return FileError(f"{path} already exists; use --force (force=True) to replace it")
+
+
+def _write_unnamed(path: Path, data: bytes, force: bool, mode: int | None) -> bool:
+    """Linux: the file has no name until it is complete, so even a kill leaves nothing behind.
+
+    Returns False where the system or the file system cannot do that.
+    """
+    unnamed: int = getattr(os, "O_TMPFILE", 0)
+    if not unnamed or not _OPEN_DESCRIPTORS.is_dir():
+        return False
+    with contextlib.ExitStack() as cleanup:
+        try:
+            descriptor = os.open(path.parent, unnamed | os.O_WRONLY, 0o666 if mode is None else mode)
+        except OSError:
+            return False
+        cleanup.callback(os.close, descriptor)
+        _fill(descriptor, data, mode)
+        descriptors = os.open(_OPEN_DESCRIPTORS, os.O_RDONLY)
+        cleanup.callback(os.close, descriptors)
+        try:
+            # Only with a directory descriptor does Python call linkat() and follow the /proc link.
+            os.link(str(descriptor), path, src_dir_fd=descriptors)
+        except FileExistsError:
+            if not force:
+                raise
+            # No system call links over an existing name.
+            spare = _spare_name(path)
+            cleanup.callback(spare.unlink, missing_ok=True)
+            os.link(str(descriptor), spare, src_dir_fd=descriptors)
+            spare.replace(path)
+        except OSError:
+            return False
+    return True
+
+
+def _write_named(path: Path, data: bytes, force: bool, mode: int | None) -> None:
+    spare = _spare_name(path)
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    try:
+        descriptor = os.open(spare, flags, 0o666 if mode is None else mode)
+        try:
+            _fill(descriptor, data, mode)
+        finally:
+            os.close(descriptor)
+        if force:
+            spare.replace(path)
+        else:
+            _publish_if_absent(spare, path)
+    finally:
+        spare.unlink(missing_ok=True)
+
+
+def _publish_if_absent(spare: Path, path: Path) -> None:
+    try:
+        os.link(spare, path)
+    except FileExistsError:
+        raise
+    except OSError:
+        # FAT and some network shares have no hard links: claim the name, then move onto the claim.
+        path.touch(exist_ok=False)
+        try:
+            spare.replace(path)
+        except BaseException:
+            if spare.exists():
+                path.unlink(missing_ok=True)
+            raise
+
+
+def _fill(descriptor: int, data: bytes, mode: int | None) -> None:
+    if mode is not None and hasattr(os, "fchmod"):
+        # Creation already withheld everything beyond `mode`; this only undoes the umask, and FAT refuses it.
+        with contextlib.suppress(OSError):
+            os.fchmod(descriptor, mode)
+    remaining = memoryview(data)
+    while remaining:
+        remaining = remaining[os.write(descriptor, remaining) :]
+    os.fsync(descriptor)
+
+
+def _spare_name(path: Path) -> Path:
+    # Not derived from the file's name, which may already be as long as the file system allows.
+    return path.with_name(f".sidemark-{secrets.token_hex(8)}.tmp")
