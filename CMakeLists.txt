@@ -1,0 +1,19 @@
+cmake_minimum_required(VERSION 3.20)
+project(sidemark VERSION 0.1.0 LANGUAGES CXX)
+
+option(SIDEMARK_PYTHON "Build the Python extension" ${SKBUILD})
+option(SIDEMARK_BENCH "Build the C++ microbenchmarks" OFF)
+option(SIDEMARK_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+if(SIDEMARK_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+add_subdirectory(cpp)
+if(SIDEMARK_BENCH)
+  add_subdirectory(bench)
+endif()

@@ -1,0 +1,49 @@
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
+  message(FATAL_ERROR "Sidemark's kernels use vector extensions: build with GCC or Clang")
+endif()
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_EXTENSIONS OFF)
+# No fused multiply-add: every target must round alike, so that a mark reads the same on any CPU.
+add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
+
+find_package(Threads REQUIRED)
+add_library(sidemark_core STATIC
+  src/carriers.cpp src/chacha20.cpp src/code.cpp src/embedder.cpp src/filters.cpp src/pilot_scan.cpp
+  src/pilot_search.cpp src/pixels.cpp src/resample.cpp src/simd.cpp src/spectrum.cpp)
+add_library(sidemark::core ALIAS sidemark_core)
+set_target_properties(sidemark_core PROPERTIES EXPORT_NAME core)
+target_compile_features(sidemark_core PUBLIC cxx_std_17)
+target_include_directories(sidemark_core PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>)
+target_link_libraries(sidemark_core PUBLIC Threads::Threads)
+
+# The one kernel source, compiled once for each target.
+function(add_kernels name lanes)
+  add_library(sidemark_${name} OBJECT src/kernels/table.cpp)
+  target_compile_definitions(sidemark_${name} PRIVATE SIDEMARK_TARGET=${name} SIDEMARK_LANES=${lanes})
+  target_compile_options(sidemark_${name} PRIVATE ${ARGN})
+  target_sources(sidemark_core PRIVATE $<TARGET_OBJECTS:sidemark_${name}>)
+endfunction()
+add_kernels(scalar 1 -fno-tree-vectorize -fno-tree-slp-vectorize)
+add_kernels(baseline 4)
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" SIDEMARK_X86)
+if(SIDEMARK_X86)
+  add_kernels(avx2 8 -mavx2)
+  add_kernels(avx512 16 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=512)
+endif()
+
+install(TARGETS sidemark_core EXPORT sidemark COMPONENT core)
+install(DIRECTORY include/ TYPE INCLUDE COMPONENT core)
+install(EXPORT sidemark NAMESPACE sidemark:: FILE sidemarkTargets.cmake DESTINATION lib/cmake/sidemark
+  COMPONENT core)
+install(FILES sidemarkConfig.cmake DESTINATION lib/cmake/sidemark COMPONENT core)
+
+if(SIDEMARK_PYTHON)
+  set(PYBIND11_FINDPYTHON ON)
+  find_package(pybind11 CONFIG REQUIRED)
+  pybind11_add_module(_core NO_EXTRAS bindings/image.cpp bindings/module.cpp bindings/scheme.cpp)
+  target_link_libraries(_core PRIVATE sidemark::core)
+  install(TARGETS _core DESTINATION sidemark COMPONENT python)
+endif()

@@ -1,0 +1,11 @@
+#include "arrays.h"
+#include "sidemark/simd.h"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "Sidemark's private C++ core.";
+  module.def("simd_targets", &sidemark::simd_targets);
+  module.def("simd_target", &sidemark::simd_target);
+  module.def("set_simd_target", &sidemark::set_simd_target);
+  sidemark::bindings::bind_scheme(module);
+  sidemark::bindings::bind_image(module);
+}

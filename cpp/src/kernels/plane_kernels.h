@@ -1,0 +1,146 @@
+// Filtering and moving float planes.
+#pragma once
+
+#include "lanes.h"
+
+namespace sidemark::SIDEMARK_TARGET {
+
+template <typename V, size_t kVectors>
+inline size_t weighted_span(const float* const* rows, const float* weights, size_t taps, size_t i,
+                            size_t count, float* out) {
+  constexpr size_t kWidth = sizeof(V) / sizeof(*out);
+  for (; i + kVectors * kWidth <= count; i += kVectors * kWidth) {
+    V sums[kVectors] = {};
+    for (size_t tap = 0; tap < taps; ++tap) {
+#pragma GCC unroll 4
+      for (size_t v = 0; v < kVectors; ++v) sums[v] += load<V>(rows[tap] + i + v * kWidth) * weights[tap];
+    }
+#pragma GCC unroll 4
+    for (size_t v = 0; v < kVectors; ++v) store(sums[v], out + i + v * kWidth);
+  }
+  return i;
+}
+
+// out = sum of weights[tap] * rows[tap].
+inline void weighted_rows(const float* const* rows, const float* weights, size_t taps, size_t count,
+                          float* out) {
+  size_t done = weighted_span<Floats, 4>(rows, weights, taps, 0, count, out);
+  done = weighted_span<Floats, 1>(rows, weights, taps, done, count, out);
+  weighted_span<float, 1>(rows, weights, taps, done, count, out);
+}
+
+// A horizontal filter on kStrip rows that were transposed, so that each column is whole vectors.
+inline void weighted_columns(const float* strip, const int32_t* firsts, const float* weights, size_t taps,
+                             size_t count, float* out) {
+  for (size_t x = 0; x < count; ++x, weights += taps, out += kStrip) {
+    const float* column = strip + static_cast<size_t>(firsts[x]) * kStrip;
+    Floats sums[kParts] = {};
+    for (size_t tap = 0; tap < taps; ++tap, column += kStrip) {
+#pragma GCC unroll 16
+      for (size_t part = 0; part < kParts; ++part) {
+        sums[part] += load<Floats>(column + part * kLanes) * weights[tap];
+      }
+    }
+#pragma GCC unroll 16
+    for (size_t part = 0; part < kParts; ++part) store(sums[part], out + part * kLanes);
+  }
+}
+
+// log2(kLanes) rounds of zipping the two halves of a square turn it over.
+inline void transpose_square(const float* source, size_t source_stride, float* out, size_t out_stride) {
+  Floats rows[kLanes];
+#pragma GCC unroll 16
+  for (size_t i = 0; i < kLanes; ++i) rows[i] = load<Floats>(source + i * source_stride);
+#pragma GCC unroll 4
+  for (size_t span = 1; span < kLanes; span *= 2) {
+    Floats zipped[kLanes + 1];
+#pragma GCC unroll 8
+    for (size_t i = 0; 2 * i < kLanes; ++i)
+      zip(rows[i], rows[i + kLanes / 2], zipped[2 * i], zipped[2 * i + 1]);
+#pragma GCC unroll 16
+    for (size_t i = 0; i < kLanes; ++i) rows[i] = zipped[i];
+  }
+#pragma GCC unroll 16
+  for (size_t i = 0; i < kLanes; ++i) store(rows[i], out + i * out_stride);
+}
+
+inline void transpose(const void* from, size_t source_stride, size_t rows, size_t columns, void* to,
+                      size_t out_stride) {
+  const auto* source = static_cast<const float*>(from);
+  auto* out = static_cast<float*>(to);
+  const size_t whole_rows = rows - rows % kLanes;
+  const size_t whole_columns = columns - columns % kLanes;
+  for (size_t y = 0; y < whole_rows; y += kLanes) {
+    for (size_t x = 0; x < whole_columns; x += kLanes) {
+      transpose_square(source + y * source_stride + x, source_stride, out + x * out_stride + y, out_stride);
+    }
+  }
+  for (size_t y = whole_columns == columns ? whole_rows : 0; y < rows; ++y) {
+    for (size_t x = y < whole_rows ? whole_columns : 0; x < columns; ++x) {
+      store(load<uint32_t>(source + y * source_stride + x), out + x * out_stride + y);
+    }
+  }
+}
+
+// Keys' cubic with a = -0.75, which keeps more of the finest level than Catmull-Rom. Fills weights[tap][i]
+// and the index of each first tap.
+inline void cubic_taps(float start, float step, int size, size_t first, float (*weights)[kStrip], int* taps) {
+  for (size_t i = 0; i < kStrip; ++i) {
+    const float wanted = start + step * static_cast<float>(static_cast<int>(first + i));
+    const float at = smaller(larger(wanted, 1.0F), static_cast<float>(size - 2));
+    const int whole = smaller(static_cast<int>(at), size - 3);
+    const float t = at - static_cast<float>(whole);
+    const float u = 1 - t;
+    taps[i] = whole - 1;
+    weights[0][i] = -0.75F * t * u * u;
+    weights[1][i] = (1.25F * t - 2.25F) * t * t + 1;
+    weights[2][i] = (1.25F * u - 2.25F) * u * u + 1;
+    weights[3][i] = -0.75F * u * t * t;
+  }
+}
+
+inline void warp_row(const WarpRow& row, size_t count, float* __restrict out) {
+  const auto stride = static_cast<size_t>(row.width);
+  for (size_t first = 0; first < count; first += kStrip) {
+    float across[4][kStrip];
+    float down[4][kStrip];
+    int xs[kStrip];
+    int ys[kStrip];
+    cubic_taps(row.x, row.step_x, row.width, first, across, xs);
+    cubic_taps(row.y, row.step_y, row.height, first, down, ys);
+    float columns[kStrip][4];
+    for (size_t i = 0; i < kStrip; ++i) {
+      const float* __restrict at = row.source + static_cast<size_t>(ys[i]) * stride + xs[i];
+#if SIDEMARK_LANES == 1
+      using Four = float;
+#else
+      using Four = float __attribute__((vector_size(16)));
+#endif
+      for (size_t c = 0; c < 4; c += sizeof(Four) / sizeof(*at)) {
+        store(
+            (load<Four>(at + c) * down[0][i] + load<Four>(at + stride + c) * down[1][i]) +
+                (load<Four>(at + 2 * stride + c) * down[2][i] + load<Four>(at + 3 * stride + c) * down[3][i]),
+            &columns[i][c]);
+      }
+    }
+    float values[kStrip];
+    for (size_t i = 0; i < kStrip; ++i) {
+      values[i] = (columns[i][0] * across[0][i] + columns[i][1] * across[1][i]) +
+                  (columns[i][2] * across[2][i] + columns[i][3] * across[3][i]);
+    }
+    __builtin_memcpy(out + first, values, smaller(kStrip, count - first) * sizeof(float));
+  }
+}
+
+// sums += gain * band / (energy + floor)^0.75. A float's bits are near enough its logarithm for a weight.
+inline void add_equalised(const float* __restrict band, const float* __restrict energy, float gain,
+                          float floor, size_t count, float* __restrict sums) {
+  constexpr uint32_t kOne = 0x3F800000;
+  for (size_t i = 0; i < count; ++i) {
+    const float level = energy[i] + floor;
+    const uint32_t weight = kOne / 4 * 7 - load<uint32_t>(&level) / 4 * 3;
+    sums[i] += gain * band[i] * load<float>(&weight);
+  }
+}
+
+}  // namespace sidemark::SIDEMARK_TARGET

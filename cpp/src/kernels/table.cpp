@@ -1,0 +1,36 @@
+// Compiled once for each target, with SIDEMARK_TARGET and SIDEMARK_LANES set by the build.
+#include "table.h"
+
+#include "carrier_kernels.h"
+#include "pixel_kernels.h"
+#include "plane_kernels.h"
+#include "search_kernels.h"
+#include "trellis_kernels.h"
+
+namespace sidemark::SIDEMARK_TARGET {
+
+extern const Kernels kTable;
+const Kernels kTable = {
+    chacha_group,
+    add_signed,
+    dot_signed,
+    hadamard,
+    trellis_step,
+    {sum_rows<uint8_t, uint16_t>, sum_rows<uint16_t, int32_t>, sum_rows<float, float>},
+    premultiply,
+    mix_channels,
+    sum_boxes,
+    enlarge_row,
+    interleave_change,
+    {add_integer_row<uint8_t, uint32_t, 255>, add_integer_row<uint16_t, uint64_t, 65535>, add_float_row},
+    weighted_rows,
+    weighted_columns,
+    transpose,
+    warp_row,
+    add_equalised,
+    fft_strip,
+    sum_byte_rows,
+    joint_scores,
+};
+
+}  // namespace sidemark::SIDEMARK_TARGET

@@ -1,0 +1,73 @@
+// The loops that are compiled once for each SIMD target. Callers fetch the table once for a whole array.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace sidemark {
+
+constexpr size_t kGroupSamples = 8192;  // the signs in one group of ChaCha20 blocks
+constexpr size_t kStrip = 16;           // the floats in the widest vector
+
+struct TrellisStep {
+  const float* signs;  // [outputs][states / 2]
+  const float* soft;   // [outputs]
+  size_t outputs;
+  size_t states;
+  float penalty_zero;  // added to every path that takes input 0
+  float penalty_one;
+};
+
+struct ChangeRow {
+  const float* upper;  // the change, interleaved like the pixels, on the rows above and below
+  const float* lower;
+  float blend;
+  const uint32_t* thresholds;  // dither phases, plus `phase`
+  uint32_t phase;
+  float dither;
+  size_t count;
+};
+
+struct WarpRow {
+  const float* source;
+  int width, height;  // at least 4
+  float x, y, step_x, step_y;
+};
+
+struct Kernels {
+  // carrier_kernels.h
+  void (*chacha_group)(const uint32_t* state, uint32_t first_block, uint32_t* words);
+  void (*add_signed)(const uint32_t* words, float amount, float* sums);
+  float (*dot_signed)(const uint32_t* words, const float* values);
+  void (*hadamard)(float* values, size_t order);
+  // trellis_kernels.h
+  void (*trellis_step)(const TrellisStep& step, const float* before, float* after, float* margins);
+  // pixel_kernels.h; arrays are indexed by Depth
+  void (*sum_rows[3])(const void* first, ptrdiff_t row_bytes, size_t rows, size_t count, float* sums);
+  void (*premultiply)(const float* row, size_t width, size_t channels, float opaque, float backdrop,
+                      float* sums);
+  void (*mix_channels)(const float* row, size_t width, size_t channels, const float* weights, float* out);
+  void (*sum_boxes)(const float* row, size_t boxes, size_t factor, float* out);
+  void (*enlarge_row)(const float* row, size_t boxes, size_t factor, float* out);
+  void (*interleave_change)(const float* luma, const float* chroma, size_t width, size_t channels,
+                            float scale, float* out);
+  double (*add_row[3])(const void* row, const ChangeRow& change, void* out);
+  // plane_kernels.h
+  void (*weighted_rows)(const float* const* rows, const float* weights, size_t taps, size_t count,
+                        float* out);
+  void (*weighted_columns)(const float* strip, const int32_t* firsts, const float* weights, size_t taps,
+                           size_t count, float* out);
+  void (*transpose)(const void* source, size_t source_stride, size_t rows, size_t columns, void* out,
+                    size_t out_stride);  // of any 4-byte items
+  void (*warp_row)(const WarpRow& row, size_t count, float* out);
+  void (*add_equalised)(const float* band, const float* energy, float gain, float floor, size_t count,
+                        float* sums);
+  // search_kernels.h
+  void (*fft_strip)(float* real, float* imag, size_t size, const float* cosines, const float* sines);
+  void (*sum_byte_rows)(const uint8_t* const* rows, size_t taps, size_t count, uint16_t* out);
+  float (*joint_scores)(const float* first, const float* second, size_t count, float* out);
+};
+
+const Kernels& kernels();
+
+}  // namespace sidemark

@@ -1,0 +1,206 @@
+#include "sidemark/pixels.h"
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <future>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "kernels/table.h"
+#include "support.h"
+
+namespace sidemark {
+namespace {
+
+constexpr std::array<float, 3> kFullScale{255, 65535, 1};
+constexpr std::array<size_t, 3> kSampleBytes{1, 2, 4};
+constexpr size_t kPixelsPerThread = 500000;  // fewer do not repay starting one
+
+size_t depth_of(const Pixels& pixels) { return static_cast<size_t>(pixels.depth); }
+
+const char* row_of(const Pixels& pixels, size_t y) {
+  return static_cast<const char*>(pixels.data) + static_cast<ptrdiff_t>(y) * pixels.row_bytes;
+}
+
+void check_pixels(const Pixels& pixels, size_t factor) {
+  require(pixels.width > 0 && pixels.height > 0, "the image is empty");
+  require(pixels.channels >= 1 && pixels.channels <= 4, "an image has 1 to 4 channels");
+  require(!pixels.has_alpha || pixels.channels % 2 == 0, "only 2 or 4 channels can include alpha");
+  require(factor >= 1 && factor <= 4096, "the reduction factor must be 1 to 4096");
+}
+
+template <typename T>
+void check_reduced(View<T> plane, const Pixels& pixels, size_t factor) {
+  require(plane.data == nullptr || (plane.width == divide_up(pixels.width, factor) &&
+                                    plane.height == divide_up(pixels.height, factor)),
+          "a plane's size is not the image's divided by the factor");
+}
+
+// Runs work(begin, end) over `rows`. No row depends on the split, so neither does the result.
+template <typename Work>
+void in_strips(const Pixels& pixels, size_t rows, size_t threads, Work work) {
+  const size_t strips =
+      std::clamp<size_t>(std::min(threads, pixels.width * pixels.height / kPixelsPerThread), 1, rows);
+  std::vector<std::future<void>> others;
+  for (size_t strip = 1; strip < strips; ++strip) {
+    others.push_back(std::async(std::launch::async | std::launch::deferred, work, rows * strip / strips,
+                                rows * (strip + 1) / strips));
+  }
+  work(0, rows / strips);
+  for (std::future<void>& other : others) other.get();
+}
+
+void flatten_rows(const Pixels& pixels, size_t factor, float backdrop, const Flattened& out, size_t begin,
+                  size_t end) {
+  const Kernels& simd = kernels();
+  const size_t count = pixels.width * pixels.channels;
+  const size_t boxes = divide_up(pixels.width, factor);
+  const float full = kFullScale[depth_of(pixels)];
+  const Scratch<float> sums(count);
+  const Scratch<float> single(pixels.has_alpha ? count : 0);
+  const Scratch<float> mixed(boxes * factor);
+  using Weights = std::array<float, 4>;
+  const bool colour = pixels.channels >= 3;
+  const std::array<std::pair<Plane, Weights>, 3> outputs{{
+      {out.luma, colour ? Weights{0.299F, 0.587F, 0.114F, 0} : Weights{1, 0, 0, 0}},
+      {out.chroma, colour ? Weights{-0.168736F, -0.331264F, 0.5F, 0} : Weights{}},
+      {out.opacity, colour ? Weights{0, 0, 0, 1 / 255.0F} : Weights{0, 1 / 255.0F, 0, 0}},
+  }};
+  for (size_t y = begin; y < end; ++y) {
+    const size_t rows = std::min(factor, pixels.height - y * factor);
+    if (pixels.has_alpha) {
+      std::fill_n(sums.data(), count, 0.0F);
+      for (size_t row = 0; row < rows; ++row) {
+        simd.sum_rows[depth_of(pixels)](row_of(pixels, y * factor + row), 0, 1, count, single.data());
+        simd.premultiply(single.data(), pixels.width, pixels.channels, full, backdrop * full, sums.data());
+      }
+    } else {
+      simd.sum_rows[depth_of(pixels)](row_of(pixels, y * factor), pixels.row_bytes, rows, count, sums.data());
+    }
+    for (auto [plane, weights] : outputs) {
+      if (plane.data == nullptr) continue;
+      for (float& weight : weights) weight *= 255 / (full * static_cast<float>(rows * factor));
+      simd.mix_channels(sums.data(), pixels.width, pixels.channels, weights.data(),
+                        factor == 1 ? plane.row(y) : mixed.data());
+      if (factor == 1) continue;
+      std::fill(&mixed[pixels.width], &mixed[boxes * factor], mixed[pixels.width - 1]);
+      simd.sum_boxes(mixed.data(), boxes, factor, plane.row(y));
+    }
+  }
+}
+
+// Rows of the change at the image's width, interleaved like its pixels. Two are kept, to blend between.
+class ChangeRows {
+ public:
+  ChangeRows(const Pixels& pixels, const Change& change)
+      : pixels_(pixels),
+        change_(change),
+        padded_(change.luma.width + 2),
+        luma_((change.luma.width + 1) * change.factor),
+        chroma_(luma_.size()),
+        rows_{Scratch<float>(pixels.width * pixels.channels),
+              Scratch<float>(pixels.width * pixels.channels)} {}
+
+  const float* row(ptrdiff_t wanted) {
+    const size_t y = clamp_index(wanted, change_.luma.height);
+    if (held_[y % 2] != y) {
+      held_[y % 2] = y;
+      kernels().interleave_change(enlarged(change_.luma, y, luma_), enlarged(change_.chroma, y, chroma_),
+                                  pixels_.width, pixels_.channels, kFullScale[depth_of(pixels_)] / 255,
+                                  rows_[y % 2].data());
+    }
+    return rows_[y % 2].data();
+  }
+
+ private:
+  const float* enlarged(ConstPlane plane, size_t y, std::vector<float>& out) {
+    if (plane.data == nullptr) return out.data();
+    if (change_.factor == 1) return plane.row(y);
+    std::copy_n(plane.row(y), plane.width, &padded_[1]);
+    padded_.front() = padded_[1];
+    padded_.back() = padded_[plane.width];
+    kernels().enlarge_row(padded_.data(), plane.width + 1, change_.factor, out.data());
+    return &out[(change_.factor + 1) / 2];
+  }
+
+  Pixels pixels_;
+  Change change_;
+  std::vector<float> padded_, luma_, chroma_;
+  std::array<Scratch<float>, 2> rows_;
+  std::array<size_t, 2> held_{SIZE_MAX, SIZE_MAX};
+};
+
+// Blends the change's two rows into `out`, with none left on fully transparent pixels.
+void blend_where_visible(const Pixels& pixels, size_t y, const ChangeRow& change, float* out) {
+  kernels().sum_rows[depth_of(pixels)](row_of(pixels, y), 0, 1, change.count, out);
+  for (size_t pixel = 0; pixel < change.count; pixel += pixels.channels) {
+    const float visible = out[pixel + pixels.channels - 1] > 0 ? 1 : 0;
+    for (size_t i = pixel; i < pixel + pixels.channels; ++i) {
+      out[i] = visible * (change.upper[i] + change.blend * (change.lower[i] - change.upper[i]));
+    }
+  }
+}
+
+// Dither thresholds step by the inverse powers of the plastic number, in 32-bit fixed point: this spreads
+// them evenly over any small patch, so the rounding error has little at the mark's frequencies.
+constexpr uint32_t kDitherStepX = 3242174889;
+constexpr uint32_t kDitherStepY = 2447445414;
+
+void add_rows(const Pixels& pixels, const Change& change, char* out, double* errors, size_t begin,
+              size_t end) {
+  const Kernels& simd = kernels();
+  const size_t count = pixels.width * pixels.channels;
+  const Scratch<uint32_t> thresholds(count);
+  for (size_t x = 0; x < pixels.width; ++x) {  // one for all channels, so that grey stays grey
+    std::fill_n(&thresholds[x * pixels.channels], pixels.channels, static_cast<uint32_t>(x) * kDitherStepX);
+  }
+  const Scratch<float> visible(pixels.has_alpha ? count : 0);
+  ChangeRows rows(pixels, change);
+  const size_t span = 2 * change.factor;
+  for (size_t y = begin; y < end; ++y) {
+    const size_t position = 2 * y + 1 + change.factor;  // in half pixels from the centre of box -1
+    const ptrdiff_t above = static_cast<ptrdiff_t>(position / span) - 1;
+    const float blend = static_cast<float>(position % span) / static_cast<float>(span);
+    const float* upper = rows.row(above);
+    ChangeRow row{upper,
+                  blend == 0 ? upper : rows.row(above + 1),
+                  blend,
+                  thresholds.data(),
+                  static_cast<uint32_t>(y) * kDitherStepY,
+                  change.dither,
+                  count};
+    if (pixels.has_alpha) {
+      blend_where_visible(pixels, y, row, visible.data());
+      row.upper = row.lower = visible.data();
+    }
+    errors[y] = simd.add_row[depth_of(pixels)](row_of(pixels, y), row,
+                                               out + y * count * kSampleBytes[depth_of(pixels)]);
+  }
+}
+
+}  // namespace
+
+void flatten(const Pixels& pixels, size_t factor, float backdrop, const Flattened& out, size_t threads) {
+  check_pixels(pixels, factor);
+  for (const Plane& plane : {out.luma, out.chroma, out.opacity}) check_reduced(plane, pixels, factor);
+  require(pixels.has_alpha || out.opacity.data == nullptr, "an image without alpha has no opacity");
+  in_strips(pixels, divide_up(pixels.height, factor), threads,
+            [&](size_t begin, size_t end) { flatten_rows(pixels, factor, backdrop, out, begin, end); });
+}
+
+double add_change(const Pixels& pixels, const Change& change, void* out, size_t threads) {
+  check_pixels(pixels, change.factor);
+  require(change.luma.data != nullptr, "the change has no luma");
+  require(change.dither >= 0 && change.dither <= 1, "dither must be 0 to 1");
+  for (const ConstPlane& plane : {change.luma, change.chroma}) check_reduced(plane, pixels, change.factor);
+  std::vector<double> errors(pixels.height);
+  in_strips(pixels, pixels.height, threads, [&](size_t begin, size_t end) {
+    add_rows(pixels, change, static_cast<char*>(out), errors.data(), begin, end);
+  });
+  const double unit = 255.0 / kFullScale[depth_of(pixels)];
+  return std::accumulate(errors.begin(), errors.end(), 0.0) * unit * unit;
+}
+
+}  // namespace sidemark

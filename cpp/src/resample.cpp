@@ -1,0 +1,137 @@
+#include "sidemark/resample.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "kernels/table.h"
+#include "support.h"
+
+namespace sidemark {
+namespace {
+
+constexpr double kLobes = 3;
+constexpr double kMaxCoordinate = 1e9;
+
+// Lanczos-3 from a table, since sines would cost more than the filtering.
+double lanczos(double distance) {
+  constexpr int kSteps = 512;
+  static const std::vector<double> kTable = [] {
+    std::vector<double> table(3 * kSteps + 2);
+    table[0] = 1;
+    for (int i = 1; i < 3 * kSteps; ++i) {
+      const double x = kPi * i / kSteps;
+      table[i] = static_cast<float>(kLobes * std::sin(x) * std::sin(x / kLobes) / (x * x));
+    }
+    return table;
+  }();
+  const double at = std::min(std::abs(distance), kLobes) * kSteps;
+  const auto whole = static_cast<size_t>(at);
+  return kTable[whole] + (at - static_cast<double>(whole)) * (kTable[whole + 1] - kTable[whole]);
+}
+
+// For each output, `taps` weights on the source samples from firsts[i].
+struct AxisFilter {
+  AxisFilter(size_t source_size, size_t count, double origin, double step) : firsts(count) {
+    const double width = std::clamp(std::abs(step), 1.0, static_cast<double>(source_size));
+    const auto reach = static_cast<size_t>(std::ceil(2 * kLobes * width));
+    taps = std::min(reach, source_size);
+    weights.resize(count * taps);
+    for (size_t i = 0; i < count; ++i) {
+      const double centre = origin + step * static_cast<double>(i);
+      const auto start = static_cast<ptrdiff_t>(std::floor(centre - kLobes * width)) + 1;
+      const size_t first = clamp_index(start, source_size - taps + 1);
+      firsts[i] = static_cast<int32_t>(first);
+      float* own = &weights[i * taps];
+      double total = 0;
+      for (ptrdiff_t at = start; at < start + static_cast<ptrdiff_t>(reach); ++at) {
+        const double weight = lanczos((static_cast<double>(at) - centre) / width);
+        own[clamp_index(at, source_size) - first] += static_cast<float>(weight);
+        total += weight;
+      }
+      for (size_t tap = 0; tap < taps; ++tap) own[tap] *= static_cast<float>(1 / total);
+    }
+  }
+  size_t taps = 0;
+  std::vector<int32_t> firsts;
+  std::vector<float> weights;
+};
+
+void resize(ConstPlane source, const Affine& map, Plane out) {
+  const Kernels& simd = kernels();
+  const AxisFilter across(source.width, out.width, map.x0, map.xx);
+  const AxisFilter down(source.height, out.height, map.y0, map.yy);
+  const size_t stride = divide_up(source.width, kStrip) * kStrip;
+  const Scratch<float> rows(kStrip * stride);
+  const Scratch<float> columns(kStrip * stride);
+  const Scratch<float> filtered(kStrip * out.width);
+  std::fill_n(rows.data(), kStrip * stride, 0.0F);
+  std::vector<const float*> inputs(down.taps);
+  for (size_t top = 0; top < out.height; top += kStrip) {
+    const size_t count = std::min(kStrip, out.height - top);
+    for (size_t y = top; y < top + count; ++y) {
+      for (size_t tap = 0; tap < down.taps; ++tap) inputs[tap] = source.row(down.firsts[y] + tap);
+      simd.weighted_rows(inputs.data(), &down.weights[y * down.taps], down.taps, source.width,
+                         &rows[(y - top) * stride]);
+    }
+    simd.transpose(rows.data(), stride, kStrip, stride, columns.data(), kStrip);
+    simd.weighted_columns(columns.data(), across.firsts.data(), across.weights.data(), across.taps, out.width,
+                          filtered.data());
+    simd.transpose(filtered.data(), kStrip, out.width, count, out.row(top), out.width);
+  }
+}
+
+void warp(ConstPlane source, const Affine& map, Plane out) {
+  require(source.width >= 4 && source.height >= 4, "a plane to turn must be at least 4 x 4");
+  const Kernels& simd = kernels();
+  for (size_t y = 0; y < out.height; ++y) {
+    const auto row = static_cast<double>(y);
+    simd.warp_row({source.data, static_cast<int>(source.width), static_cast<int>(source.height),
+                   static_cast<float>(map.x0 + map.xy * row), static_cast<float>(map.y0 + map.yy * row),
+                   static_cast<float>(map.xx), static_cast<float>(map.yx)},
+                  out.width, out.row(y));
+  }
+}
+
+void check_map(const Affine& map) {
+  for (const double term : {map.xx, map.xy, map.x0, map.yx, map.yy, map.y0}) {
+    require(std::abs(term) < kMaxCoordinate, "the map is not finite, or is far too large");
+  }
+}
+
+// Narrows [first, last] to the x for which start + step * x lies in [0, size].
+void keep_inside(double start, double step, double size, double& first, double& last) {
+  if (step != 0) {
+    first = std::max(first, std::min(-start / step, (size - start) / step));
+    last = std::min(last, std::max(-start / step, (size - start) / step));
+  } else if (start < 0 || start > size) {
+    last = -1;
+  }
+}
+
+}  // namespace
+
+void resample(ConstPlane source, const Affine& map, Plane out) {
+  constexpr size_t kMaxSide = size_t{1} << 24;  // a float holds every coordinate
+  require(source.size() > 0 && std::max(source.width, source.height) <= kMaxSide,
+          "a plane is empty or too long");
+  check_map(map);
+  (map.xy == 0 && map.yx == 0 ? resize : warp)(source, map, out);
+}
+
+void clear_outside(Plane plane, const Affine& map, double width, double height) {
+  check_map(map);
+  require(width >= 0 && height >= 0, "the rectangle must have a size");
+  for (size_t y = 0; y < plane.height; ++y) {
+    double first = 0;
+    double last = static_cast<double>(plane.width) - 1;
+    keep_inside(map.x0 + map.xy * static_cast<double>(y), map.xx, width, first, last);
+    keep_inside(map.y0 + map.yy * static_cast<double>(y), map.yx, height, first, last);
+    const size_t begin = first <= last ? static_cast<size_t>(std::ceil(first)) : 0;
+    const size_t end = first <= last ? static_cast<size_t>(last) + 1 : 0;
+    std::fill_n(plane.row(y), begin, 0.0F);
+    std::fill(plane.row(y) + end, plane.row(y) + plane.width, 0.0F);
+  }
+}
+
+}  // namespace sidemark
