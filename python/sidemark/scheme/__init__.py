@@ -1,0 +1,1 @@
+"""The paper's scheme on any vector of coefficients."""
