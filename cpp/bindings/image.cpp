@@ -91,6 +91,12 @@ Floats filtered(const Floats& source, Filter filter) {
 }
 
 void bind_geometry(py::module_& module) {
+  module.def("transpose", [](const Floats& source) {
+    const ConstPlane from = plane_of(source);
+    Floats out({from.width, from.height});
+    without_gil([&, to = out.mutable_data()] { transpose(from, to); });
+    return out;
+  });
   module.def("resample", [](const Floats& source, const Terms& map, size_t width, size_t height) {
     check(width >= 1 && height >= 1 && width <= 1U << 24 && height <= 1U << 24 && width * height <= 1U << 28,
           "the output's size is out of range");

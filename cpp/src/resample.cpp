@@ -119,6 +119,10 @@ void resample(ConstPlane source, const Affine& map, Plane out) {
   (map.xy == 0 && map.yx == 0 ? resize : warp)(source, map, out);
 }
 
+void transpose(ConstPlane source, float* out) {
+  kernels().transpose(source.data, source.width, source.height, source.width, out, source.height);
+}
+
 void clear_outside(Plane plane, const Affine& map, double width, double height) {
   check_map(map);
   require(width >= 0 && height >= 0, "the rectangle must have a size");

@@ -1,1 +1,71 @@
-"""Sidemark."""
+"""Invisible, keyed image watermarks."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ._errors import (
+    AlreadyMarkedError,
+    EmbedError,
+    FileError,
+    InputError,
+    KeyFileError,
+    MissingExtraError,
+    SidemarkError,
+)
+
+if TYPE_CHECKING:
+    from . import edits, paper, scheme
+    from ._batch import embed_batch, extract_batch
+    from ._files import EmbedReport, embed_file, extract_file
+    from ._keys import Key
+    from .image._arrays import embed, extract
+    from .image._detection import Detection, Transform
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AlreadyMarkedError",
+    "Detection",
+    "EmbedError",
+    "EmbedReport",
+    "FileError",
+    "InputError",
+    "Key",
+    "KeyFileError",
+    "MissingExtraError",
+    "SidemarkError",
+    "Transform",
+    "edits",
+    "embed",
+    "embed_batch",
+    "embed_file",
+    "extract",
+    "extract_batch",
+    "extract_file",
+    "paper",
+    "scheme",
+]
+
+# A program pays only for the parts that it uses.
+_HOMES = {
+    "._batch": ("embed_batch", "extract_batch"),
+    "._files": ("EmbedReport", "embed_file", "extract_file"),
+    "._keys": ("Key",),
+    ".image._arrays": ("embed", "extract"),
+    ".image._detection": ("Detection", "Transform"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        home = next((module for module, names in _HOMES.items() if name in names), None)
+        module = importlib.import_module(home or f".{name}", __name__)
+        globals()[name] = getattr(module, name) if home else module
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__all__, "__version__"})

@@ -1,0 +1,69 @@
+"""Finds the grid in a picture that was cropped, turned, stretched or framed, from the pilot."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from .. import _core
+from ._affine import Affine
+from ._format import GRID_SIDES, PLANE_STEPS
+from ._grid import Source, aligned
+from ._tables import KeyTables
+
+SEARCH_SIDE = 512
+_FFT_SIZE = 1024
+_LONGEST_SIDE = 900  # leaves the spectrum smooth enough to interpolate
+_SCALES = (0.3, 2.2)  # grid samples for each sample of the searched picture
+_SHORTLIST = 32
+BAND_GAINS = ((1.0, 1.0), (1.0, 1.0))  # by plane and octave
+ENERGY_FLOORS = (1.0, 0.2)
+
+# Scores are in deviations. The search takes the best of about 10^7 poses; a flip is one of a few.
+_FOUND = 5.9
+_FOUND_IF_FLIPPED = 3.6
+_FLIPS = [Affine(x, 0, 0, 0, y, 0) for x in (1, -1) for y in (1, -1)]
+_FLIPS += [Affine(0, x, 0, y, 0, 0) for x in (1, -1) for y in (1, -1)]
+
+
+class GridSearch:
+    """The pilot's spectra for one picture, resampled to at most side x side samples."""
+
+    def __init__(self, source: Source, tables: KeyTables, side: float = SEARCH_SIDE) -> None:
+        self._size = source.size
+        self._from_image = Affine.scaling(min(aligned(source.size, round(side)).scale, 1 / source.pitch))
+        planes = []
+        for plane, samples in enumerate(source.planes):
+            step = PLANE_STEPS[plane]
+            width, height = (
+                max(1, min(round(length * self._from_image.scale), _LONGEST_SIDE) // step) for length in source.size
+            )
+            to_search = Affine.scaling(step, -step * (width // 2), -step * (height // 2))
+            picture = source.sample(samples, self._from_image.inverse() @ to_search, width, height)
+            picture = _core.equalise(picture, BAND_GAINS[plane], ENERGY_FLOORS[plane])
+            planes.append((_core.Spectrum(picture, _FFT_SIZE // step), tables.tones[plane]))
+        self._search = _core.PilotSearch(planes, _FFT_SIZE)
+
+    def score(self, to_grid: Affine) -> float:
+        return self._search.score(to_grid @ self._from_image.inverse())
+
+    def flips(self) -> Iterator[Affine]:
+        """The whole picture on any grid, mirrored or turned by quarters, where the pilot agrees."""
+        poses = [flip @ aligned(self._size, side) for side in GRID_SIDES for flip in _FLIPS]
+        for score, pose in sorted(((self.score(pose), pose) for pose in poses), reverse=True)[:2]:
+            if score >= _FOUND_IF_FLIPPED:
+                yield pose
+
+    def poses(self) -> Iterator[Affine]:
+        """Likely maps from the image to the grid, best first. Their shifts are known modulo the pilot's period."""
+        tried: list[Affine] = []
+        for terms, score in self._search.find(*_SCALES, _SHORTLIST, 3):
+            pose = Affine(*terms)
+            if score >= _FOUND and not any(_is_same(pose, other) for other in tried):
+                tried.append(pose)
+                yield pose @ self._from_image
+
+
+def _is_same(first: Affine, second: Affine) -> bool:
+    linear = (0, 1, 3, 4)
+    return math.dist([first[term] for term in linear], [second[term] for term in linear]) < 0.02
