@@ -1,0 +1,71 @@
+"""BMP. Pillow writes only the old header, which holds neither alpha nor a profile."""
+
+from __future__ import annotations
+
+import io
+import struct
+from collections.abc import Iterator
+
+from PIL.BmpImagePlugin import BmpImageFile
+
+from ..image._raster import check_size
+from . import _pillow
+from ._bytes import number, take
+from ._metadata import Metadata, dpi_of, pixels_per_metre
+from ._model import Encoder, Frame, Job, Pixels, Source
+
+_FILE_HEADER_BYTES, _CORE_HEADER_BYTES, _OLD_HEADER_BYTES, _V5_HEADER_BYTES = 14, 12, 40, 124
+_EMBEDDED_PROFILE, _SRGB = b"DEBM", b"BGRs"
+_BGRA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
+_BIT_FIELDS, _PERCEPTUAL_INTENT = 3, 4
+
+
+class BmpSource(Source):
+    def __init__(self, data: memoryview, max_pixels: int) -> None:
+        self._data = data
+        self._header = take(data, _FILE_HEADER_BYTES, number(data, _FILE_HEADER_BYTES, 4, "little"))
+        is_core = len(self._header) == _CORE_HEADER_BYTES
+        width, height, _, self._bits = struct.unpack_from("<4H" if is_core else "<IiHH", self._header, 4)
+        check_size(width, abs(height), max_pixels)
+        self.pixel_count = width * abs(height)
+
+    def frames(self, *, draft: bool = False) -> Iterator[Frame]:
+        frame = _pillow.decode_frame(BmpImageFile(io.BytesIO(self._data)))
+        yield Frame(frame.raster, promoted_from="5 or 6 bits" if self._bits == 16 else frame.promoted_from)
+
+    def metadata(self, index: int) -> Metadata:
+        header, icc, dpi = self._header, None, None
+        if len(header) >= _OLD_HEADER_BYTES:
+            x, y = struct.unpack_from("<ii", header, 24)
+            dpi = dpi_of(x, y, 0.0254)
+        if len(header) >= _V5_HEADER_BYTES and header[56:60] == _EMBEDDED_PROFILE:
+            start, length = struct.unpack_from("<II", header, 112)
+            icc = bytes(take(self._data, _FILE_HEADER_BYTES + start, length))
+        return Metadata(icc=icc, dpi=dpi)
+
+
+open_source = BmpSource
+
+
+def encoders(job: Job) -> Iterator[Encoder]:
+    has_alpha, icc = job.frame.raster.has_alpha, job.metadata.icc or b""
+
+    def encode(pixels: Pixels) -> bytes:
+        image = _pillow.to_image(pixels, has_alpha)
+        mode = {"RGBX": "RGB", "LA": "RGBA"}.get(image.mode)
+        data = memoryview(_pillow.save(image.convert(mode) if mode else image, "BMP"))
+        body = data[_FILE_HEADER_BYTES + _OLD_HEADER_BYTES :]
+        header = bytearray(data[_FILE_HEADER_BYTES : _FILE_HEADER_BYTES + _OLD_HEADER_BYTES])
+        header[24:32] = pixels_per_metre(job.metadata.dpi or (0, 0), "<")
+        if has_alpha or icc:
+            header[0] = _V5_HEADER_BYTES
+            header[16] = _BIT_FIELDS if has_alpha else 0
+            profile = (_V5_HEADER_BYTES + len(body), len(icc)) if icc else (0, 0)
+            space = _EMBEDDED_PROFILE if icc else _SRGB
+            header += struct.pack("<4I4s48x3I4x", *_BGRA_MASKS, space, _PERCEPTUAL_INTENT, *profile)
+        growth = len(header) - _OLD_HEADER_BYTES
+        pixels_start = number(data, 10, 4, "little") + growth
+        file_header = struct.pack("<2sI4xI", b"BM", len(data) + growth + len(icc), pixels_start)
+        return b"".join([file_header, header, body, icc])
+
+    yield Encoder(encode, is_lossless=True)
