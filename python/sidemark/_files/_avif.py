@@ -35,10 +35,10 @@ class AvifSource(Source):
 
     def __init__(self, data: memoryview, max_pixels: int) -> None:
         self._container = Container(data)
-        self._container.check_size(max_pixels)
+        self._container.check_sizes(max_pixels)
         self._data = data
         image = self._open()
-        check_size(*image.size, max_pixels)
+        check_size(image.width, image.height, max_pixels)
         self._info = image.info
         self.frame_count = image.n_frames
         self.is_animation = self.frame_count > 1

@@ -46,7 +46,7 @@ class Container:
         indices = _associations(_find(item_properties, b"ipma")).get(primary, [])
         self.primary = [self._properties[index - 1] for index in indices if index]
 
-    def check_size(self, max_pixels: int) -> None:
+    def check_sizes(self, max_pixels: int) -> None:
         for box in self._properties:
             if box.name == b"ispe":
                 check_size(number(box.body, 4, 4), number(box.body, 8, 4), max_pixels)
@@ -61,7 +61,9 @@ class Container:
     @property
     def colour_codes(self) -> memoryview | None:
         """Primaries, transfer function and matrix, two bytes each."""
-        return next((b.body[4:10] for b in self.primary if b.name == b"colr" and b.body[:4] == b"nclx"), None)
+        return next(
+            (b.body[4:10] for b in self.primary if b.name == b"colr" and bytes(b.body[:4]) == b"nclx"), None
+        )
 
     @property
     def cicp(self) -> tuple[int, int] | None:

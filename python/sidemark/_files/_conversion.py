@@ -44,7 +44,7 @@ def check_frame_count(source: Source, target: Format, max_pixels: int) -> None:
     if source.pixel_count > max_pixels:
         raise InputError(
             f"its {source.frame_count} {unit} have {source.pixel_count:,} pixels in all, over the limit of "
-            f"{max_pixels:,}; --max-pixels (max_pixels=) raises it"
+            f"{max_pixels:,.0f}; raise it with max_pixels= or --max-megapixels"
         )
 
 

@@ -5,20 +5,17 @@ from __future__ import annotations
 import itertools
 import os
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._frame import TryBudget
 from .._keys import Key
+from ..image._detection import Detection
 from ..image._raster import DEFAULT_MAX_PIXELS, Raster
 from ..image._reading import read
 from ._open import as_path, check_arguments, codec_errors, naming, open_file
 from ._samples import bands, colour_channels, peak, turn_upright
-
-if TYPE_CHECKING:
-    from ..image._reading import Detection
 
 # Every read spends from the false-alarm budget of the call, so only so many frames are tried.
 _FRAMES_TRIED = 8

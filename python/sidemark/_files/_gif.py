@@ -7,6 +7,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from PIL import GifImagePlugin, Image
@@ -17,7 +18,7 @@ from ._metadata import C2PA, Block, Metadata
 from ._model import Encoder, Frame, Job, Pixels, Source
 from ._palette import Palette
 
-_IMAGE, _TRAILER = b",", b";"
+_IMAGE, _EXTENSION, _TRAILER = b",", b"!", b";"
 _COMMENT, _APPLICATION = b"!\xfe", b"!\xff\x0b"
 _LOOP, _ICC, _C2PA = (_APPLICATION + name for name in (b"NETSCAPE2.0", b"ICCRGBG1", b"C2PA_GIF"))
 _SCREEN_BYTES = 13
@@ -36,7 +37,7 @@ def _blocks(data: memoryview) -> Iterator[memoryview]:
         start = position
         if data[start : start + 1] == _IMAGE:
             position += 11 + _palette_bytes(number(data, start + 9, 1))
-        elif data[start : start + 1] == b"!":
+        elif data[start : start + 1] == _EXTENSION:
             position += 2
         else:
             position += 1  # decoders skip stray bytes
@@ -103,7 +104,7 @@ def encoders(job: Job) -> Iterator[Encoder]:
     start = b"GIF89a" + struct.pack("<HHBBB", *frame.size, 0x70, 0, 0)
     if job.index == 0:
         start += b"".join(block.data for block in job.metadata.blocks)
-    options = {"duration": round(frame.duration * 100) * 10, "include_color_table": True}
+    options: dict[str, Any] = {"duration": round(frame.duration * 100) * 10, "include_color_table": True}
     if alpha is not None:
         options |= {"transparency": _TRANSPARENT_INDEX, "disposal": _DISPOSE_TO_CLEAR}
 

@@ -18,7 +18,6 @@ from ._samples import colour_channels, scale_by_alpha
 
 _QUALITIES = (40, 45, 50, 55, 60, 65, 70, 80, 90)
 _DEFAULT_QUALITY = 65
-_MAX_SLOW_PIXELS = 250_000  # above this, a faster preset is used
 _LOSSLESS = -1
 _DEFAULT_DEEP_BITS = 10
 _BT601_MATRIX = 6
@@ -47,11 +46,11 @@ class HeicSource(Source):
 
     def __init__(self, data: memoryview, max_pixels: int) -> None:
         self._container = Container(data)
-        self._container.check_size(max_pixels)
+        self._container.check_sizes(max_pixels)
         self._data = data
         images = self._open()
         for image in images:
-            check_size(*image.size, max_pixels)
+            check_size(image.size[0], image.size[1], max_pixels)
         self.infos: list[dict[str, Any]] = [image.info for image in images]
         self.frame_count = len(images)
         self.pixel_count = sum(image.size[0] * image.size[1] for image in images)
@@ -112,7 +111,8 @@ def encoders(job: Job) -> Iterator[Encoder]:
         options |= {name: info[name] for name in _COPIED_PROPERTIES if name in info}
         bits, coded_bytes = info["bit_depth"], source.coded_bytes
     options["bit_depth"] = bits
-    if job.frame.size[0] * job.frame.size[1] > _MAX_SLOW_PIXELS and "x265" in library.libheif_info()["HEIF"]:
+    if "x265" in library.libheif_info()["HEIF"]:
+        # The default preset is several times slower, and the closed loop may encode more than once.
         options["enc_params"] = {"preset": "veryfast"}
 
     def encode(pixels: Pixels, quality: int = _LOSSLESS) -> bytes:

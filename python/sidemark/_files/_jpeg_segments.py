@@ -63,7 +63,7 @@ def segments(data: memoryview) -> Iterator[Segment]:
 
 def header(data: memoryview) -> tuple[list[Segment], int]:
     """The segments before the first scan, and where that starts."""
-    found = []
+    found: list[Segment] = []
     for segment in segments(data):
         if segment.marker == START_OF_SCAN:
             return found, segment.start
@@ -117,7 +117,7 @@ def _lost_after_image(trailer: memoryview, indexes: list[bytes]) -> list[str]:
         lost.append(
             f"{extra} extra {'frame' if extra == 1 else 'frames'} (MPO), such as a preview or 3D view"
         )
-    if not lost or trailer[-2:] != b"\xff\xd9":
+    if not lost or bytes(trailer[-2:]) != b"\xff\xd9":
         lost.append(TRAILER)
     return lost
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import mmap
-import numbers
 import os
 import struct
 import zlib
@@ -16,6 +15,7 @@ from PIL import Image
 from .._atomic import describe
 from .._errors import FileError, InputError, SidemarkError
 from .._keys import Key
+from ..image._raster import check_size, check_threads
 from ._formats import FORMATS, SIGNATURE_BYTES, Format, format_of_contents
 from ._model import Frame, Source
 
@@ -43,13 +43,12 @@ def as_path(path: str | os.PathLike[str]) -> Path:
         raise InputError(f"a file's path must be str or Path, not {type(path).__name__}") from None
 
 
-def check_arguments(key: object, threads: object, max_pixels: object) -> None:
+def check_arguments(key: object, threads: int, max_pixels: int) -> None:
     """Refuse bad arguments before any file is read."""
     if not isinstance(key, Key):
         raise InputError(f"key must be a sidemark.Key, not {type(key).__name__}")
-    for name, value in (("threads", threads), ("max_pixels", max_pixels)):
-        if not isinstance(value, numbers.Real) or not float(value) >= 1:
-            raise InputError(f"{name} must be at least 1, not {value!r}")
+    check_threads(threads)
+    check_size(1, 1, max_pixels)
 
 
 @contextmanager
@@ -89,16 +88,15 @@ class ImageFile:
 
 def open_file(path: Path, max_pixels: int) -> ImageFile:
     try:
-        with path.open("rb") as file:
+        with path.open("rb", buffering=0) as file:
             start = file.read(SIGNATURE_BYTES)
             file_format = _recognise(start)
             if os.fstat(file.fileno()).st_size > _LARGE_FILE_BYTES:
                 _check_headers(file.fileno(), file_format, max_pixels)
             if file.seekable():
-                file.raw.seek(0)
-                data = file.raw.readall()
-            else:
-                data = start + file.read()
+                start = b""
+                file.seek(0)
+            data = start + file.readall()
     except SidemarkError:
         raise
     except (OSError, ValueError) as error:

@@ -18,7 +18,7 @@ _NEW_COLOUR_STEP = 4  # levels; about the mark's peaks
 _MIN_STEP = 2.5  # a closer neighbour could not carry the mark even if every pixel took it
 _MAX_DISTANCE = 96  # a farther one would show as a speck
 # The R2 sequence: thresholds that are evenly spread in every small area.
-_THRESHOLD_STEPS = (0.7548776662, 0.5698402910)
+_ROW_STEP, _COLUMN_STEP = 0.7548776662, 0.5698402910
 
 
 class Palette:
@@ -39,8 +39,8 @@ class Palette:
         self._neighbours, self._steps, _ = _neighbours(self.colours)
 
     def indices(self, marked: Pixels) -> Pixels:
-        result = self._indices.copy()
-        rows, columns = (np.arange(n) * step for n, step in zip(result.shape, _THRESHOLD_STEPS, strict=True))
+        result: Pixels = self._indices.copy()
+        rows, columns = np.arange(result.shape[0]) * _ROW_STEP, np.arange(result.shape[1]) * _COLUMN_STEP
         for band in bands(marked):
             change = (_rgb(marked[band]).astype(np.float32) - self._original[band]) @ _LUMA
             choice = (change > 0).astype(np.intp), result[band]

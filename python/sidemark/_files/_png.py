@@ -135,7 +135,8 @@ def encoders(job: Job) -> Iterator[Encoder]:
 def join(stills: Sequence[bytes], durations: Sequence[Fraction], plays: int) -> bytes:
     first = list(chunks(memoryview(stills[0])))
     width, height = Header.unpack(first[0].body)[:2]
-    parts = [SIGNATURE, *(chunk.whole for chunk in first if chunk.name not in (b"IDAT", b"IEND"))]
+    parts: list[bytes | memoryview] = [SIGNATURE]
+    parts += [chunk.whole for chunk in first if chunk.name not in (b"IDAT", b"IEND")]
     parts.append(pack(b"acTL", struct.pack(">II", len(stills), plays)))
     sequence = itertools.count()
     for index, (still, duration) in enumerate(zip(stills, durations, strict=True)):

@@ -64,4 +64,4 @@ def _spread_tiles(length: int) -> Pixels:
         return np.arange(length)
     centres = (np.arange(_SAMPLE_TILES) + 0.5) * length / _SAMPLE_TILES
     starts = (centres - _TILE / 2).astype(int) // 64 * 64
-    return np.add.outer(starts, np.arange(_TILE)).ravel()
+    return np.ravel(starts[:, None] + np.arange(_TILE))

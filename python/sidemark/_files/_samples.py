@@ -65,7 +65,7 @@ def visible_psnr(original: Frame, changed: Pixels) -> float:
     before, after, alpha = original.raster.pixels, changed, original.alpha
     total, count = 0.0, 0
     for band in bands(before):
-        difference = colour_channels(before[band]) * np.float32(1 / peak(before))
+        difference: Pixels = colour_channels(before[band]) * np.float32(1 / peak(before))
         difference = difference - colour_channels(after[band]) * np.float32(1 / peak(after))
         if alpha is not None:
             difference = difference[alpha[band] > 0]

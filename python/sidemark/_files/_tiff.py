@@ -53,7 +53,7 @@ class TiffSource(Source):
         first = directories[0]
         if (
             _DNG_VERSION in first.entries
-            or data[8:10] == b"CR"
+            or bytes(data[8:10]) == b"CR"
             or (not self.pages and _SUB_IMAGES in first.entries)
         ):
             raise ValueError("it is a camera raw file; develop it first")

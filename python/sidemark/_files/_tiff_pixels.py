@@ -107,7 +107,7 @@ def _decompress(
     for tag, value in ((BITS, 8), (PHOTOMETRIC, GREY), (COMPRESSION, compression)):
         grey.put(tag, SHORT, value)
     grey.put(FILL_ORDER, SHORT, page.number(FILL_ORDER, 1))
-    data = _through_pillow(grey).raster.pixels.reshape(rows, row_bytes)
+    data: Pixels = _through_pillow(grey).raster.pixels.reshape(rows, row_bytes)
     predictor = NO_PREDICTOR if compression in (UNCOMPRESSED, PACKBITS) else page.number(PREDICTOR)
     if predictor == _FLOAT_PREDICTOR:
         # Differenced byte planes, most significant first.
@@ -146,7 +146,7 @@ def compress(page: Directory, samples: Pixels) -> None:
         samples = samples.copy()
         for band in bands(samples):
             samples[band, 1:] = np.diff(samples[band], axis=1)
-    data = np.ascontiguousarray(samples, samples.dtype.newbyteorder(page.order)).view(np.uint8)
+    data = np.ascontiguousarray(samples, page.order + samples.dtype.str[1:]).view(np.uint8)
     data = data.reshape(len(samples), -1)
     rows = min(len(data), max(1, _STRIP_BYTES // data.shape[1]))
     page.put(ROWS_PER_STRIP, LONG, rows)

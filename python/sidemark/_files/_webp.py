@@ -47,9 +47,9 @@ def _chunks(data: memoryview, position: int = 12) -> Iterator[_Chunk]:
 def _canvas(data: memoryview) -> tuple[int, int, bool]:
     """Width, height and whether there is alpha, from the first chunk."""
     field = partial(number, data, order="little")
-    if data[12:16] == b"VP8X":
+    if bytes(data[12:16]) == b"VP8X":
         return field(24, 3) + 1, field(27, 3) + 1, bool(field(20, 1) & _ALPHA_FLAG)
-    if data[12:16] == b"VP8L":
+    if bytes(data[12:16]) == b"VP8L":
         bits = field(21, 4)
         return (bits & 0x3FFF) + 1, (bits >> 14 & 0x3FFF) + 1, bool(bits >> 28 & 1)
     return field(26, 2) & 0x3FFF, field(28, 2) & 0x3FFF, False

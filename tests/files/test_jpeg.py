@@ -1,0 +1,71 @@
+"""A JPEG is written with its own tables, and verified through the codec."""
+
+import imagecodecs
+import numpy as np
+import pytest
+from PIL import Image, JpegImagePlugin
+
+import sidemark
+from files.support import KEY, PAYLOAD, loaded, mark, photo, psnr, read, saved, warned
+from sidemark._files._open import open_file
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"subsampling": 0}, {"subsampling": 1}, {"subsampling": 2}, {"progressive": True}, {"keep_rgb": True}],
+    ids=str,
+)
+def test_tables_layout_and_size_are_kept(tmp_path, options):
+    source = saved(photo(size=(512, 416)), tmp_path / "in.jpg", quality=80, **options)
+    report = mark(source)
+    before, after = loaded(source), loaded(report.output)
+    for old, new in zip(before.layer, after.layer, strict=True):
+        assert (new[:3], after.quantization[new[3]]) == (old[:3], before.quantization[old[3]])
+    assert after.info.get("progressive") == before.info.get("progressive")
+    assert 0.85 < report.output.stat().st_size / source.stat().st_size < 1.25
+    assert report.psnr_db == pytest.approx(psnr(before, after), abs=0.01)
+
+
+def test_quality_replaces_the_tables_only(tmp_path):
+    source = saved(photo(), tmp_path / "in.jpg", quality=70, subsampling=1)
+    after = loaded(mark(source, quality=95).output)
+    assert after.quantization == loaded(saved(photo(), tmp_path / "95.jpg", quality=95)).quantization
+    assert JpegImagePlugin.get_sampling(after) == 1
+
+
+def test_a_coarse_jpeg_is_marked_and_any_change_of_tables_is_named(tmp_path):
+    source = saved(photo(), tmp_path / "in.jpg", quality=8)
+    report = mark(source)
+    has_new_tables = loaded(report.output).quantization != loaded(source).quantization
+    assert warned(report, "finer") == has_new_tables
+
+
+def test_a_quality_that_destroys_the_mark_writes_nothing(tmp_path):
+    source = saved(photo(size=(96, 96)), tmp_path / "in.png")
+    with pytest.raises(sidemark.EmbedError, match=r"in\.png: .*raise --quality"):
+        sidemark.embed_file(source, tmp_path / "out.jpg", PAYLOAD, KEY, quality=1)
+    assert list(tmp_path.iterdir()) == [source]
+
+
+def test_ycck_stays_ycck(tmp_path):
+    source = tmp_path / "in.jpg"
+    inverted = 255 - np.asarray(photo("CMYK"))
+    source.write_bytes(imagecodecs.jpeg8_encode(inverted, 90, colorspace="CMYK", outcolorspace="YCCK"))
+    before, after = loaded(source), loaded(mark(source).output)
+    assert before.info["adobe_transform"] == after.info["adobe_transform"] == 2
+    assert psnr(before, after) > 35
+
+
+def test_noise_that_overflows_the_optimiser_is_still_written(tmp_path):
+    noise = np.random.default_rng(1).integers(0, 256, (400, 400, 3), np.uint8)
+    source = saved(Image.fromarray(noise), tmp_path / "in.jpg", quality=100, subsampling=0)
+    assert loaded(mark(source).output).size == (400, 400)
+
+
+def test_a_large_jpeg_is_read_at_reduced_size_and_its_psnr_is_still_right(tmp_path):
+    source = saved(photo(size=(3001, 2003)), tmp_path / "in.jpg", quality=90)
+    report = mark(source)
+    raster = next(open_file(report.output, 10**8).frames(draft=True)).raster
+    assert (raster.pixels.shape[:2], raster.reduction, raster.full_size) == ((1002, 1501), 2, (3001, 2003))
+    assert report.psnr_db == pytest.approx(psnr(loaded(source), loaded(report.output)), abs=1)
+    assert read(saved(loaded(report.output), tmp_path / "whole.bmp")) == PAYLOAD
