@@ -1,0 +1,65 @@
+"""The optimal scaling-and-noise attack, and the measures of distortion."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _game
+from ._allocation import Allocation
+from ._game import Vector
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Attack:
+    """An attacked signal. `gain` is gamma, Wiener filter included, and `distortion` the expected D_xy'."""
+
+    attacked: Vector
+    gain: Vector
+    noise_deviation: Vector
+    distortion: float
+    notices: tuple[str, ...]
+
+
+def optimal_attack(
+    marked: ArrayLike, *, allocation: Allocation, distortion: float | None = None, seed: int = 0
+) -> Attack:
+    """Scale and add noise so as to leave the least Eb/N0 for a distortion from the host.
+
+    The distortion defaults to the one that the allocation was made for, and saturates as in `allocate`.
+    """
+    allocation = _checks.instance("allocation", allocation, Allocation)
+    marked = _checks.vector("marked", marked, size=allocation.host_variance.size)
+    random = np.random.default_rng(_checks.integer("seed", seed, 0, 2**64 - 1))
+    model = allocation.host_variance, allocation.perceptual_weight, allocation.watermark_deviation
+    if distortion is None:
+        lam, distortion, notices = allocation.lam, allocation.attack_distortion, allocation.notices
+    else:
+        lam, distortion, notices = _game.solve_attack(*model, _checks.number("distortion", distortion))
+    gain, noise = _game.attack_gain(*model, lam), _game.noise_deviation(*model, lam)
+    scaling = np.divide(gain, allocation.wiener_gain, out=np.zeros_like(gain), where=gain > 0)
+    return Attack(
+        attacked=scaling * marked + noise * random.standard_normal(marked.size),
+        gain=gain,
+        noise_deviation=noise,
+        distortion=distortion,
+        notices=notices,
+    )
+
+
+def distortion(original: ArrayLike, changed: ArrayLike, *, perceptual_weight: ArrayLike = 1.0) -> float:
+    """The weighted mean squared error between two signals."""
+    original = _checks.vector("original", original)
+    error = _checks.vector("changed", changed, size=original.size) - original
+    weight = _checks.per_sample("perceptual_weight", perceptual_weight, original.size, sign="not negative")
+    return float(np.mean((weight * error) ** 2))
+
+
+def wpsnr(distortion: float, *, peak: float = 255.0) -> float:
+    """A weighted mean squared error as a peak signal-to-noise ratio, in dB."""
+    distortion = _checks.number("distortion", distortion, sign="not negative")
+    peak = _checks.number("peak", peak)
+    return 20 * math.log10(peak) - 10 * math.log10(distortion) if distortion else math.inf
