@@ -155,36 +155,63 @@ def _paste_on_page(image: Image.Image, random: np.random.Generator) -> Image.Ima
     return page
 
 
-_STEPS: dict[str, tuple[_Step, ...]] = {
-    "none": (lambda image, _: image.copy(),),
-    "grey": (lambda image, _: image.convert("L").convert(image.mode),),
-    "mirror": (lambda image, _: ImageOps.mirror(image),),
-    "turn90": (lambda image, _: image.transpose(Image.Transpose.ROTATE_90),),
-    "jpeg75": (_compress("JPEG", 75),),
-    "jpeg50": (_compress("JPEG", 50),),
-    "jpeg30": (_compress("JPEG", 30),),
-    "webp50": (_compress("WEBP", 50),),
-    "noise10": (_noise,),
-    "blur1.5": (lambda image, _: image.filter(ImageFilter.GaussianBlur(1.5)),),
-    "median3": (_median,),
-    "tone": (_tone,),
-    "caption": (_caption,),
-    "half": (_scale(0.5, 0.5),),
-    "stretch": (_scale(0.7, 1),),
-    "thumb320": (_fit(320), _compress("JPEG", 85)),
-    "chat": (_fit(1600), _compress("JPEG", 75), _scale(0.75, 0.75), _compress("JPEG", 70)),
-    "crop80": (_crop(0.8),),
-    "crop50": (_crop(0.5),),
-    "crop25": (_crop(0.25),),
-    "rotate2": (_rotate(1, 3),),
-    "rotate30": (_rotate(10, 50),),
-    "border": (lambda image, _: ImageOps.expand(image, round(max(image.size) / 10), "white"),),
-    "screenshot": (_fit(1200), _scale(0.8, 0.8), _paste_on_page),
-    "repost": (_crop(0.6), _fit(1080), _scale(0.8, 0.8), _compress("JPEG", 75)),
-    "straighten": (_rotate(3, 8), _crop(0.7), _compress("JPEG", 75)),
+class _Edit:
+    def __init__(self, description: str, *steps: _Step) -> None:
+        self.description = description
+        self.steps = steps
+
+
+_EDITS = {
+    "none": _Edit("Nothing", lambda image, _: image.copy()),
+    "grey": _Edit("Colour removed", lambda image, _: image.convert("L").convert(image.mode)),
+    "mirror": _Edit("Flipped left to right", lambda image, _: ImageOps.mirror(image)),
+    "turn90": _Edit("A quarter turn", lambda image, _: image.transpose(Image.Transpose.ROTATE_90)),
+    "jpeg75": _Edit("JPEG at quality 75", _compress("JPEG", 75)),
+    "jpeg50": _Edit("JPEG at quality 50", _compress("JPEG", 50)),
+    "jpeg30": _Edit("JPEG at quality 30", _compress("JPEG", 30)),
+    "webp50": _Edit("WebP at quality 50", _compress("WEBP", 50)),
+    "noise10": _Edit("Gaussian noise, sigma 10 in each channel", _noise),
+    "blur1.5": _Edit(
+        "Gaussian blur, sigma 1.5", lambda image, _: image.filter(ImageFilter.GaussianBlur(1.5))
+    ),
+    "median3": _Edit("3 x 3 median", _median),
+    "tone": _Edit("Brightness x 1.2, then contrast x 0.7", _tone),
+    "caption": _Edit("Bottom fifth blacked out, two lines of large white text", _caption),
+    "half": _Edit("Both axes x 0.5", _scale(0.5, 0.5)),
+    "stretch": _Edit("Width x 0.7", _scale(0.7, 1)),
+    "thumb320": _Edit("Fit 320, JPEG 85", _fit(320), _compress("JPEG", 85)),
+    "chat": _Edit(
+        "Fit 1600, JPEG 75, x 0.75, JPEG 70",
+        _fit(1600),
+        _compress("JPEG", 75),
+        _scale(0.75, 0.75),
+        _compress("JPEG", 70),
+    ),
+    "crop80": _Edit("80% of the area kept", _crop(0.8)),
+    "crop50": _Edit("50% of the area kept", _crop(0.5)),
+    "crop25": _Edit("25% of the area kept", _crop(0.25)),
+    "rotate2": _Edit("Rotated 1° to 3°", _rotate(1, 3)),
+    "rotate30": _Edit("Rotated 10° to 50°", _rotate(10, 50)),
+    "border": _Edit(
+        "A white frame, a tenth of the long side wide",
+        lambda image, _: ImageOps.expand(image, round(max(image.size) / 10), "white"),
+    ),
+    "screenshot": _Edit(
+        "Fit 1200, x 0.8, pasted on a page of text", _fit(1200), _scale(0.8, 0.8), _paste_on_page
+    ),
+    "repost": _Edit(
+        "Crop to 60%, fit 1080, x 0.8, JPEG 75",
+        _crop(0.6),
+        _fit(1080),
+        _scale(0.8, 0.8),
+        _compress("JPEG", 75),
+    ),
+    "straighten": _Edit(
+        "Rotated 3° to 8°, crop to 70%, JPEG 75", _rotate(3, 8), _crop(0.7), _compress("JPEG", 75)
+    ),
 }
 
-NAMES: tuple[str, ...] = tuple(_STEPS)
+NAMES: tuple[str, ...] = tuple(_EDITS)
 
 
 def _as_picture(image: object) -> Image.Image:
@@ -221,6 +248,6 @@ def apply(
     # The name is part of the seed, so that the crops do not all land in one corner.
     random = np.random.default_rng([seed, zlib.crc32(name.encode())])
     picture = _as_picture(image)
-    for step in _STEPS[name]:
+    for step in _EDITS[name].steps:
         picture = step(picture, random)
     return picture if isinstance(image, Image.Image) else np.array(picture)

@@ -1,0 +1,185 @@
+import io
+
+import numpy as np
+import pytest
+import skimage.data
+from PIL import Image
+from scipy import ndimage
+
+from sidemark import SidemarkError, edits
+
+PHOTO = skimage.data.astronaut()[40:240, 100:400]
+SEEDED = {"noise10", "caption", "screenshot", "repost", "straighten"}
+SEEDED |= {"crop80", "crop50", "crop25", "rotate2", "rotate30"}
+
+
+def flat(height, width, level=128):
+    return np.full((height, width, 3), level, np.uint8)
+
+
+def coordinates(height, width):
+    """Red is the row and green the column, so an edited pixel tells where it came from."""
+    rows, columns = np.indices((height, width))
+    return np.dstack([rows, columns, np.full_like(rows, 255)]).astype(np.uint8)
+
+
+def through(codec, quality, picture):
+    encoded = io.BytesIO()
+    picture.save(encoded, codec, quality=quality)
+    return Image.open(encoded)
+
+
+def test_names():
+    expected = """none grey mirror turn90 jpeg75 jpeg50 jpeg30 webp50 noise10 blur1.5 median3 tone caption
+        half stretch thumb320 chat crop80 crop50 crop25 rotate2 rotate30 border screenshot
+        repost straighten"""
+    assert tuple(expected.split()) == edits.NAMES
+
+
+@pytest.mark.parametrize("name", edits.NAMES)
+def test_is_seeded_keeps_the_kind_and_leaves_the_input_alone(name):
+    source = PHOTO.copy()
+    edited = edits.apply(name, source, seed=3)
+    assert np.array_equal(source, PHOTO)
+    assert not np.shares_memory(edited, source)
+    assert np.array_equal(edited, PHOTO) == (name == "none")
+    picture = edits.apply(name, Image.fromarray(source), seed=3)
+    assert picture.mode == "RGB"
+    assert np.array_equal(picture, edited)
+    assert np.array_equal(edits.apply(name, source, seed=4), edited) == (name not in SEEDED)
+    assert edits.apply(name, source[:1, :1, 0]).ndim == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "expected"),
+    [
+        ("half", (200, 300), (100, 150)),
+        ("stretch", (200, 300), (200, 210)),
+        ("thumb320", (640, 160), (320, 80)),
+        ("thumb320", (100, 300), (100, 300)),
+        ("chat", (200, 3200), (75, 1200)),
+        ("border", (200, 300), (260, 360)),
+        ("screenshot", (200, 2400), (112, 1296)),
+    ],
+)
+def test_size(name, size, expected):
+    assert edits.apply(name, flat(*size)).shape[:2] == expected
+
+
+def test_rearrangements_and_filters_match_numpy_and_scipy():
+    assert np.array_equal(edits.apply("mirror", PHOTO), PHOTO[:, ::-1])
+    assert np.array_equal(edits.apply("turn90", PHOTO), np.rot90(PHOTO))
+    assert np.array_equal(
+        edits.apply("median3", PHOTO), ndimage.median_filter(PHOTO, (3, 3, 1), mode="nearest")
+    )
+    assert np.array_equal(
+        edits.apply("border", PHOTO), np.pad(PHOTO, [(30, 30), (30, 30), (0, 0)], constant_values=255)
+    )
+    luma = [0.299, 0.587, 0.114]
+    assert np.abs(edits.apply("grey", PHOTO) - (PHOTO @ luma)[..., None]).max() < 0.6
+    bright = np.minimum(PHOTO * 1.2, 255)
+    mean = (bright @ luma).mean()
+    assert np.abs(edits.apply("tone", PHOTO) - (mean + 0.7 * (bright - mean))).max() < 2.5
+    blurred = edits.apply("blur1.5", PHOTO)
+    errors = {
+        sigma: np.std(blurred - ndimage.gaussian_filter(PHOTO / 1.0, (sigma, sigma, 0), mode="nearest"))
+        for sigma in (1.3, 1.5, 1.7)
+    }
+    assert min(errors, key=errors.get) == 1.5
+
+
+@pytest.mark.parametrize("name", ["jpeg75", "jpeg50", "jpeg30", "webp50"])
+def test_codecs(name):
+    expected = through(name[:4], int(name[4:]), Image.fromarray(PHOTO))
+    assert np.array_equal(edits.apply(name, PHOTO), expected)
+
+
+def test_chat_compresses_twice():
+    smaller = through("JPEG", 75, Image.fromarray(PHOTO)).resize((225, 150), Image.Resampling.LANCZOS)
+    assert np.array_equal(edits.apply("chat", PHOTO), through("JPEG", 70, smaller))
+
+
+def test_noise_is_independent_in_each_channel():
+    noise = edits.apply("noise10", flat(200, 300)).reshape(-1, 3) - 128.0
+    assert np.abs(noise.mean(axis=0)).max() < 0.15
+    assert np.cov(noise.T) == pytest.approx(100 * np.eye(3), abs=2)
+
+
+@pytest.mark.parametrize(("name", "share"), [("crop80", 0.8), ("crop50", 0.5), ("crop25", 0.25)])
+def test_crops(name, share):
+    source, corners, aspects = coordinates(200, 250), set(), []
+    for seed in range(40):
+        crop = edits.apply(name, source, seed=seed)
+        (height, width), (top, left) = crop.shape[:2], crop[0, 0, :2].tolist()
+        assert np.array_equal(crop, source[top : top + height, left : left + width])
+        assert height * width == pytest.approx(share * 200 * 250, rel=0.01)
+        aspects.append(width / (250 * share**0.5))
+        corners.add((top, left))
+    assert 0.895 < min(aspects) < 0.93
+    assert 1.07 < max(aspects) < 1.105
+    assert len(corners) > 30
+
+
+@pytest.mark.parametrize(
+    ("name", "least", "most"), [("rotate2", 1, 3), ("rotate30", 10, 50), ("straighten", 3, 8)]
+)
+def test_rotations(name, least, most):
+    angles = []
+    for seed in range(20):
+        turned = edits.apply(name, coordinates(250, 250), seed=seed)
+        middle = turned[45:-45, 45:-45].astype(float)
+        rise, run = (middle[:, -1, :2] - middle[:, 0, :2]).mean(axis=0)
+        angles.append(abs(np.degrees(np.arctan2(rise, run))))
+        if name == "straighten":
+            assert turned[..., 0].size == pytest.approx(0.7 * 250**2, rel=0.01)
+        else:
+            assert turned.shape == (250, 250, 3)
+            assert not turned[0, 0].any()
+    assert least - 0.5 < min(angles) < (least + most) / 2 < max(angles) < most + 0.5
+
+
+def test_repost_crops_then_shrinks():
+    assert edits.apply("repost", flat(400, 500))[..., 0].size == pytest.approx(
+        0.6 * 0.64 * 400 * 500, rel=0.01
+    )
+    assert edits.apply("repost", flat(200, 2000)).shape[1] == 864
+
+
+def test_caption():
+    captioned = edits.apply("caption", flat(450, 600))[..., 0]
+    assert not captioned[360:].any()
+    assert captioned[359].all()
+    lines = ndimage.find_objects(ndimage.label((captioned == 255).any(axis=1))[0])
+    assert len(lines) == 2
+    for (rows,) in lines:
+        assert 0.65 * 50 < rows.stop - rows.start <= 50  # capitals fill about 0.7 of a font's size
+        assert np.ptp(np.flatnonzero((captioned[rows] == 255).any(axis=0))) > 480
+
+
+def test_screenshot_page_is_full_of_text():
+    source = np.zeros((400, 500, 3), np.uint8)
+    source[..., 0] = 255
+    page = edits.apply("screenshot", source, seed=1).astype(int)
+    picture = page[..., 0] != page[..., 1]
+    assert picture.sum() == 320 * 400
+    covered = picture | (page[..., 1] < 160)
+    assert ndimage.maximum_filter(covered, (24, 48))[12:-12, 24:-24].all()
+    assert 0.05 < (page[~picture][:, 1] < 160).mean() < 0.4
+
+
+@pytest.mark.parametrize(
+    ("name", "image", "seed", "cause"),
+    [
+        ("sepia", PHOTO, 0, "unknown edit"),
+        ("none", PHOTO / 255, 0, "float64"),
+        ("none", np.zeros((4, 4, 4), np.uint8), 0, "H x W x 3"),
+        ("none", PHOTO[:0], 0, "no pixels"),
+        ("none", Image.new("P", (4, 4)), 0, "not P"),
+        ("none", "photo.jpg", 0, "not str"),
+        ("none", PHOTO, -1, "seed"),
+        ("webp50", flat(1, 16384), 0, "16383"),
+    ],
+)
+def test_refusals(name, image, seed, cause):
+    with pytest.raises(SidemarkError, match=cause):
+        edits.apply(name, image, seed=seed)
