@@ -1,0 +1,57 @@
+"""A piece of work, and what can run it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, Protocol, TypeVar
+
+from .._atomic import describe
+from .._errors import FileError, SidemarkError
+
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Task(Generic[Outcome]):
+    """Picklable work on one file. It may be run twice, if a worker dies."""
+
+    path: Path
+    work: Callable[[], Outcome]
+
+    def run(self) -> Outcome | SidemarkError:
+        """Failure is a result, so the batch goes on. Errors are made anew: a traceback holds on to pixels."""
+        try:
+            return self.work()
+        except SidemarkError as error:
+            message = str(error)
+            return type(error)(message if self.path.name in message else f"{self.path}: {message}")
+        except MemoryError:
+            return FileError(f"{self.path}: out of memory; try fewer --jobs")
+        except Exception as error:
+            return SidemarkError(f"{self.path}: unexpected {type(error).__name__}: {describe(error)}")
+
+    def lost(self) -> SidemarkError:
+        return FileError(f"{self.path}: its worker died on every attempt (out of memory, or a codec crashed)")
+
+
+@dataclass(frozen=True)
+class Settled(Generic[Outcome]):
+    """Takes a task's place in the order when the outcome is known without work."""
+
+    outcome: Outcome | SidemarkError
+
+
+class Pool(Protocol):
+    def capacity(self) -> int:
+        """How many tasks may be handed over and not yet collected."""
+
+    def submit(self, task: Task[Any]) -> Future[Any]: ...
+
+    def collect(self, task: Task[Any], future: Future[Any]) -> Any:
+        """Wait for what `task.run()` returned."""
+
+    def close(self) -> None:
+        """Drop unfinished tasks."""
