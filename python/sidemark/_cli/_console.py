@@ -1,0 +1,125 @@
+"""Results go to stdout and everything else to stderr, in a form that any terminal can show safely."""
+
+from __future__ import annotations
+
+import contextlib
+import enum
+import json
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TextIO, TypeVar
+
+from tqdm import tqdm
+
+from .._atomic import describe
+from .._errors import FileError
+from .._printable import as_text, describe_payload, printable
+
+_Item = TypeVar("_Item")
+
+
+class Status(enum.IntEnum):
+    """As grep's. Of several outcomes the highest wins."""
+
+    DONE = 0
+    NO_MARK = 1
+    ERROR = 2
+    INTERRUPTED = 130  # 128 + SIGINT
+    READER_GONE = 141  # 128 + SIGPIPE
+
+
+class ReaderGoneError(Exception):
+    """The pipe was closed. Not an OSError, which click would turn into the status for "no mark"."""
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+def say(line: str) -> None:
+    with _writing_results():
+        _write(sys.stdout, line)
+
+
+def say_json(record: Mapping[str, object]) -> None:
+    say(json.dumps(record))
+
+
+def say_payload(payload: bytes) -> None:
+    """A program that reads a lone text payload gets its exact bytes, whatever the locale."""
+    if as_text(payload) is None or is_terminal(sys.stdout) or not hasattr(sys.stdout, "buffer"):
+        say(describe_payload(payload))
+        return
+    with _writing_results():
+        sys.stdout.buffer.write(payload + b"\n")
+        sys.stdout.buffer.flush()
+
+
+def note(line: str) -> None:
+    try:
+        _write(sys.stderr, f"sidemark: {line}")
+    except OSError:
+        _discard(sys.stderr)  # nowhere is left to complain, and the status still tells
+
+
+def warn(line: str) -> None:
+    note(f"warning: {line}")
+
+
+def complain(line: str) -> None:
+    note(f"error: {line}")
+
+
+def progress(items: Iterable[_Item], total: int, unit: str) -> Iterator[_Item]:
+    hidden = total < 2 or not is_terminal(sys.stderr)
+    with tqdm(total=total, unit=unit, disable=hidden, leave=False, dynamic_ncols=True) as bar:
+        for item in items:
+            bar.update()
+            yield item
+
+
+@contextlib.contextmanager
+def one_line_warnings() -> Iterator[None]:
+    """Show the library's log and Python's warnings as our own, and keep Dask's tracebacks out."""
+    with contextlib.ExitStack() as cleanup:
+        cleanup.enter_context(warnings.catch_warnings())
+        warnings.showwarning = lambda message, *_, **__: warn(" ".join(str(message).split()))
+        # A handler that is there first also stops Dask from adding its own.
+        for name, handler in (("sidemark", _WarningHandler()), ("", logging.NullHandler())):
+            logging.getLogger(name).addHandler(handler)
+            cleanup.callback(logging.getLogger(name).removeHandler, handler)
+        yield
+
+
+class _WarningHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+def _write(stream: TextIO | None, line: str) -> None:
+    if stream is None:
+        return
+    encoding = stream.encoding or "utf-8"
+    text = printable(line).encode(encoding, "backslashreplace").decode(encoding)
+    with tqdm.external_write_mode(file=stream) if is_terminal(stream) else contextlib.nullcontext():
+        print(text, file=stream, flush=True)
+
+
+@contextlib.contextmanager
+def _writing_results() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        _discard(sys.stdout)
+        if isinstance(error, BrokenPipeError):
+            raise ReaderGoneError from None
+        raise FileError(f"cannot write the results: {describe(error)}") from error
+
+
+def _discard(stream: TextIO) -> None:
+    """Otherwise Python tries the buffered text again at exit, and prints that failure."""
+    with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
