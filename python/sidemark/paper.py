@@ -35,6 +35,8 @@ CODE = scheme.Code(message_bits=64, constraint_length=3, rate=1 / 2)
 
 _Grey = NDArray[np.uint8]
 
+_EMBEDDING_DISTORTION = 7.0
+_ATTACK_DISTORTION = 20.0  # the paper gives none; its strongest JPEG attack costs about this
 _LEVELS = 3
 _BLOCK = 2**_LEVELS
 _SMALLEST_SIDE = 32
@@ -70,13 +72,12 @@ def embed(
     *,
     method: Method = "embedder-cancel",
     assume: Assumption = "no-attack",
-    embedding_distortion: float = 7.0,
-    attack_distortion: float = 20.0,
+    embedding_distortion: float = _EMBEDDING_DISTORTION,
+    attack_distortion: float = _ATTACK_DISTORTION,
 ) -> Marked:
     """Hide 64 bits, or 8 bytes, in an 8-bit grey image."""
     pixels = _grey("image", image)
-    host = coefficients(pixels)
-    variance = variances(pixels)
+    host, variance = _signal(pixels)
     budget = wanted = _checks.number("embedding_distortion", embedding_distortion)
     if not variance.any():
         raise InputError("the image is flat, and the paper's scheme hides nothing where there is no detail")
@@ -110,19 +111,17 @@ def extract(
     *,
     method: Method = "embedder-cancel",
     assume: Assumption = "no-attack",
-    embedding_distortion: float = 7.0,
-    attack_distortion: float = 20.0,
+    embedding_distortion: float = _EMBEDDING_DISTORTION,
+    attack_distortion: float = _ATTACK_DISTORTION,
 ) -> scheme.Extraction:
     """Read 64 bits from the image alone. The variances, and so the weights, are estimated from it."""
-    variance = variances(image)
+    received, variance = _signal(image)
     allocation = scheme.allocate(
         variance if variance.any() else variance + 1,
         embedding_distortion=embedding_distortion,
         attack_distortion=attack_distortion,
     )
-    return scheme.extract(
-        coefficients(image), key, allocation=allocation, code=CODE, method=method, assume=assume
-    )
+    return scheme.extract(received, key, allocation=allocation, code=CODE, method=method, assume=assume)
 
 
 def optimal_attack(marked: Marked, *, distortion: float | None = None, seed: int = 0) -> Attacked:
@@ -137,8 +136,9 @@ def distortion(original: ArrayLike, changed: ArrayLike) -> float:
     original, changed = _grey("original", original), _grey("changed", changed)
     if original.shape != changed.shape:
         raise InputError(f"the images differ in shape: {original.shape} and {changed.shape}")
-    weight = scheme.perceptual_weight(variances(original))
-    return scheme.distortion(coefficients(original), coefficients(changed), perceptual_weight=weight)
+    host, variance = _signal(original)
+    weight = scheme.perceptual_weight(variance)
+    return scheme.distortion(host, coefficients(changed), perceptual_weight=weight)
 
 
 def coefficients(image: ArrayLike) -> Vector:
@@ -148,9 +148,15 @@ def coefficients(image: ArrayLike) -> Vector:
 
 def variances(image: ArrayLike) -> Vector:
     """The mean square of the 5 x 5 coefficients around each one."""
-    variance = _joined([_core.local_variance(bands, _WINDOW, 0.0) for bands in _details(image)])
+    return _signal(image)[1]
+
+
+def _signal(image: ArrayLike) -> tuple[Vector, Vector]:
+    """The coefficients and their variances, from one transform."""
+    details = _details(image)
+    variance = _joined([_core.local_variance(bands, _WINDOW, 0.0) for bands in details])
     variance[variance < _SILENCE] = 0
-    return variance
+    return _joined(details), variance
 
 
 def _grey(name: str, image: ArrayLike) -> _Grey:

@@ -31,11 +31,15 @@ class Power:
 
 
 class Study:
-    """An image's coefficients, and the game's solution at the paper's budgets."""
+    """An image's coefficients, and the game's solution at a share of the paper's budgets."""
 
-    def __init__(self, pixels: Grey) -> None:
+    def __init__(self, pixels: Grey, share: float = 1) -> None:
         self._host = paper.coefficients(pixels)
-        self._allocation = paper.embed(pixels, MESSAGE, public_key()).allocation
+        self._allocation = scheme.allocate(
+            paper.variances(pixels),
+            embedding_distortion=share * paper._EMBEDDING_DISTORTION,
+            attack_distortion=share * paper._ATTACK_DISTORTION,
+        )
 
     def carrier_gap(self) -> dict[float, scheme.Channel]:
         """The paper's theoretical figure: the channel for each deviation of white noise."""
@@ -46,7 +50,7 @@ class Study:
             float(noise): scheme.Channel.from_signal(
                 variance, watermark_deviation=deviation, gain=gain, noise_deviation=noise, symbols=GAP_SYMBOLS
             )
-            for noise in np.geomspace(0.2, 20, 21)
+            for noise in np.geomspace(0.5, 100, 21)
         }
 
     def convergence(self) -> tuple[float, ...]:

@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 from .. import scheme
 from ..scheme._game import Vector
@@ -49,7 +48,6 @@ def attacks(name: str, results: Sequence[Result]) -> bytes:
         if attack == "awgn":
             axes.set_xscale("log")
             axes.set_xticks([7, 10, 20, 50, 100], ["7", "10", "20", "50", "100"])
-            axes.xaxis.set_minor_formatter(NullFormatter())
     panels[1].text(
         0.97,
         0.97,
@@ -89,7 +87,7 @@ def convergence(name: str, steps: Sequence[float], tolerance: float) -> bytes:
 
 def symbol_energies(name: str, energies: Vector, smooth: Vector) -> bytes:
     figure, (axes,) = _figure(f"{name}: energy of each symbol")
-    for values, label, colour in (energies, "this image", 2), (smooth, "a generated smooth image", 5):
+    for values, label, colour in (energies, "this image", 2), (smooth, "a smooth image", 5):
         axes.plot(np.sort(values), color=_COLOURS[colour], label=f"disjoint, {label}")
     axes.axhline(1, color="black", linestyle="--", linewidth=0.9, label="dense, any image")
     axes.set(xlabel="symbols, weakest first", ylabel="energy / P", ylim=(0, None))
@@ -109,6 +107,7 @@ def word_errors(counts: Sequence[WordErrors]) -> bytes:
         axes.set(
             title=f"Q / P = {host_power:g}", xlabel="N / P", xscale="log", yscale="log", xlim=(0.015, 1.6)
         )
+        axes.set_xticks([0.02, 0.05, 0.1, 0.2, 0.5, 1], ["0.02", "0.05", "0.1", "0.2", "0.5", "1"])
     panels[0].set_ylabel("word error rate")
     return _png(figure)
 
@@ -133,6 +132,8 @@ def _curve(axes: Axes, across: Sequence[float], up: Sequence[float], style: int,
 
 
 def _png(figure: Figure) -> bytes:
+    for axes in figure.axes:
+        axes.minorticks_off()  # laying them out is most of the time that a plot takes
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(
         handles,

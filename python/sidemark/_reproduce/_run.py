@@ -42,7 +42,7 @@ def reproduce(images: Sequence[Path], directory: Path, *, progress: bool, force:
     notices: list[str] = []
     channels = list(itertools.product(_word_errors.HOST_POWERS, _word_errors.INDEX_BITS))
     total = len(samples) * (len(METHODS) + 1) + len(channels)
-    smooth = Study(_samples.smooth_image()).symbol_energies()
+    smooth = Study(_samples.smooth_image(), _samples.SMOOTH_SHARE).symbol_energies()
     with tqdm(total=total, unit="experiment", disable=not progress, leave=False, dynamic_ncols=True) as bar:
         for sample in samples:
             rows: list[Result] = []

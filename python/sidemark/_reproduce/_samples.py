@@ -22,7 +22,8 @@ from .._keys import Key
 Grey = NDArray[np.uint8]
 
 MESSAGE = b"Sidemark"
-_MAX_PIXELS = 2**19  # twice the paper's images; keeps a run under a minute
+SMOOTH_SHARE = 0.02  # of the paper's budgets, which are more than erasing `smooth_image` would cost
+_MAX_PIXELS = 450_000  # keeps a run under a minute
 _MAX_NAME = 50  # characters of up to 4 bytes, in a file name of up to 255
 
 

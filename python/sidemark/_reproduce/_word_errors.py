@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import scheme
+from .. import _core, scheme
 
 HOST_POWERS = (0.1, 1.0, 2.0, 4.0)
 INDEX_BITS = (None, 0, 16, 32, 48, 64)  # None: the embedder ignores the host
@@ -33,24 +33,27 @@ def count_errors(
     host_power: float, index_bits: int | None, noise_powers: Sequence[float], trials: int
 ) -> list[WordErrors]:
     """Send random messages at each noise power, until there are enough errors or `trials` are done."""
-    code = scheme.Code(index_bits=index_bits or 0)
+    # The core is called directly: at this length, checking a vector costs more than decoding it.
+    code = scheme.Code(index_bits=index_bits or 0)._native
     random = np.random.default_rng(0)
-    tried, errors = dict.fromkeys(noise_powers, 0), dict.fromkeys(noise_powers, 0)
-    for _ in range(trials):
-        unsettled = [power for power in noise_powers if errors[power] < _ENOUGH_ERRORS]
-        if not unsettled:
-            break
-        message = random.integers(0, 2, code.message_bits)
-        host = random.normal(0, math.sqrt(host_power), code.length)
-        sent = host + (code.encode(message) if index_bits is None else code.watermark(host, message, power=1))
-        noise = random.standard_normal(code.length)
-        for power in unsettled:
-            tried[power] += 1
-            errors[power] += not np.array_equal(code.decode(sent + math.sqrt(power) * noise).message, message)
-    return [
-        WordErrors(host_power, power, index_bits is not None, code.index_bits, tried[power], errors[power])
-        for power in noise_powers
-    ]
+    messages = random.integers(0, 2, (trials, code.message_bits), np.uint8)
+    hosts, noises = random.standard_normal((2, trials, code.length), np.float32)
+    sent = hosts * math.sqrt(host_power)
+    for point, message in zip(sent, messages, strict=True):
+        word = code.closest(point, message).codeword
+        point += word if index_bits is None else _core.max_robustness(point, word, 1, code.cone_tan2)
+    counts = []
+    for noise_power in noise_powers:
+        tried = errors = 0
+        for received, message in zip(sent + math.sqrt(noise_power) * noises, messages, strict=True):
+            tried += 1
+            errors += code.decode(received).message.tobytes() != message.tobytes()
+            if errors == _ENOUGH_ERRORS:
+                break
+        counts.append(
+            WordErrors(host_power, noise_power, index_bits is not None, code.index_bits, tried, errors)
+        )
+    return counts
 
 
 def costa_limit() -> float:

@@ -12,6 +12,9 @@ from . import _checks, _game
 from ._allocation import Allocation
 from ._game import Vector
 
+# A host drawn from default_rng(seed) must not meet its own samples again as the noise.
+_NOISE_STREAM = 0x5A17_AC4B
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Attack:
@@ -33,7 +36,7 @@ def optimal_attack(
     """
     allocation = _checks.instance("allocation", allocation, Allocation)
     marked = _checks.vector("marked", marked, size=allocation.host_variance.size)
-    random = np.random.default_rng(_checks.integer("seed", seed, 0, 2**64 - 1))
+    random = np.random.default_rng([_NOISE_STREAM, _checks.integer("seed", seed, 0, 2**64 - 1)])
     model = allocation.host_variance, allocation.perceptual_weight, allocation.watermark_deviation
     if distortion is None:
         lam, distortion, notices = allocation.lam, allocation.attack_distortion, allocation.notices

@@ -22,6 +22,7 @@ Vector = NDArray[np.float64]
 _SHORT_OF_LIMIT = 0.01
 _MAX_UNBINNED = 1024
 _BIN_SHIFT = 48  # keeps a float64's exponent and four more bits: 16 bins an octave
+_SMALLEST_ERASURE = 1e-100  # below it, the multipliers and powers leave the range of a float
 _SMALLEST_SHARE = 1e-30  # of the erasure cost: less is lost in rounding
 
 
@@ -118,7 +119,7 @@ def solve(
     # Both distortions depend on a coefficient only through phi^2 sigma_X^2. In units of its mean:
     energy, shares = _histogram(_floats(perceptual_weight) ** 2 * _floats(host_variance), counts)
     erasure = float(shares @ energy)
-    if not 0 < erasure < math.inf:
+    if not _SMALLEST_ERASURE < erasure < math.inf:
         raise InputError("the host has no variance to hide a watermark in")
     if not embedding_distortion > _SMALLEST_SHARE * erasure:
         raise InputError(f"an embedding distortion of {embedding_distortion:g} is too small for this host")
