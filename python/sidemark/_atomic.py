@@ -8,7 +8,7 @@ import secrets
 import stat
 from pathlib import Path
 
-from ._errors import FileError
+from ._errors import FileError, InputError
 
 _OPEN_DESCRIPTORS = Path("/proc/self/fd")
 
@@ -18,6 +18,13 @@ def describe(error: Exception) -> str:
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     text = " ".join(text.split())
     return text[0].lower() + text[1:] if text[1:2].islower() else text
+
+
+def as_path(path: str | os.PathLike[str]) -> Path:
+    try:
+        return Path(path)
+    except TypeError:
+        raise InputError(f"a file's path must be str or Path, not {type(path).__name__}") from None
 
 
 def check_writable(path: str | os.PathLike[str], *, force: bool) -> None:

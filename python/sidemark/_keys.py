@@ -11,7 +11,7 @@ import secrets
 import unicodedata
 from pathlib import Path
 
-from ._atomic import describe, write_atomically
+from ._atomic import as_path, describe, write_atomically
 from ._errors import FileError, InputError, KeyFileError
 
 _SECRET_BYTES = 32
@@ -67,7 +67,7 @@ class Key:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Key:
         """Read a key file."""
-        path = _as_path(path)
+        path = as_path(path)
         try:
             with path.open("rb") as file:
                 data = file.read(_MAX_FILE_BYTES + 1)
@@ -79,7 +79,7 @@ class Key:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a new key file that only its owner can read. An existing file is never replaced."""
-        path = _as_path(path)
+        path = as_path(path)
         body = f"sidemark-key-v{_FILE_VERSION}:{self._secret.hex()}"
         text = f"{_FILE_COMMENT}{body}:{_checksum(body)}\n"
         try:
@@ -106,13 +106,6 @@ class Key:
 
     def __repr__(self) -> str:
         return "<sidemark.Key>"
-
-
-def _as_path(path: str | os.PathLike[str]) -> Path:
-    try:
-        return Path(path)
-    except TypeError:
-        raise InputError(f"a key file's path must be str or Path, not {type(path).__name__}") from None
 
 
 def _checksum(body: str) -> str:

@@ -17,7 +17,7 @@ from ._model import Encoder, Frame, Job, Pixels, Source
 _FILE_HEADER_BYTES, _CORE_HEADER_BYTES, _OLD_HEADER_BYTES, _V5_HEADER_BYTES = 14, 12, 40, 124
 _EMBEDDED_PROFILE, _SRGB = b"DEBM", b"BGRs"
 _BGRA_MASKS = (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
-_BIT_FIELDS, _PERCEPTUAL_INTENT = 3, 4
+_BIT_FIELDS, _PERCEPTUAL_INTENT, _BOTTOM_UP = 3, 4, -1
 
 
 class BmpSource(Source):
@@ -49,23 +49,27 @@ open_source = BmpSource
 
 def encoders(job: Job) -> Iterator[Encoder]:
     has_alpha, icc = job.frame.raster.has_alpha, job.metadata.icc or b""
+    width, height = job.frame.size
+    raw_mode = "BGRA" if has_alpha else "L" if job.frame.is_grey else "BGR"
+    palette = b"".join(bytes([level, level, level, 0]) for level in range(256)) if raw_mode == "L" else b""
+    stride = -(-width * len(raw_mode) // 4) * 4
+    header_bytes = _V5_HEADER_BYTES if has_alpha or icc else _OLD_HEADER_BYTES
+    pixels_start = _FILE_HEADER_BYTES + header_bytes + len(palette)
+    pixels_end = pixels_start + stride * height
+    header = struct.pack("<2sI4xI", b"BM", pixels_end + len(icc), pixels_start)
+    header += struct.pack("<IiiHH", header_bytes, width, height, 1, 8 * len(raw_mode))
+    header += struct.pack("<II", _BIT_FIELDS if has_alpha else 0, stride * height)
+    header += pixels_per_metre(job.metadata.dpi or (0, 0), "<") + struct.pack("<II", len(palette) // 4, 0)
+    if header_bytes == _V5_HEADER_BYTES:
+        space, profile_start = (_EMBEDDED_PROFILE, pixels_end - _FILE_HEADER_BYTES) if icc else (_SRGB, 0)
+        header += struct.pack(
+            "<4I4s48x3I4x", *_BGRA_MASKS, space, _PERCEPTUAL_INTENT, profile_start, len(icc)
+        )
 
     def encode(pixels: Pixels) -> bytes:
-        image = _pillow.to_image(pixels, has_alpha)
-        mode = {"RGBX": "RGB", "LA": "RGBA"}.get(image.mode)
-        data = memoryview(_pillow.save(image.convert(mode) if mode else image, "BMP"))
-        body = data[_FILE_HEADER_BYTES + _OLD_HEADER_BYTES :]
-        header = bytearray(data[_FILE_HEADER_BYTES : _FILE_HEADER_BYTES + _OLD_HEADER_BYTES])
-        header[24:32] = pixels_per_metre(job.metadata.dpi or (0, 0), "<")
-        if has_alpha or icc:
-            header[0] = _V5_HEADER_BYTES
-            header[16] = _BIT_FIELDS if has_alpha else 0
-            profile = (_V5_HEADER_BYTES + len(body), len(icc)) if icc else (0, 0)
-            space = _EMBEDDED_PROFILE if icc else _SRGB
-            header += struct.pack("<4I4s48x3I4x", *_BGRA_MASKS, space, _PERCEPTUAL_INTENT, *profile)
-        growth = len(header) - _OLD_HEADER_BYTES
-        pixels_start = number(data, 10, 4, "little") + growth
-        file_header = struct.pack("<2sI4xI", b"BM", len(data) + growth + len(icc), pixels_start)
-        return b"".join([file_header, header, body, icc])
+        if pixels.shape[2] == 2:
+            pixels = pixels[..., [0, 0, 0, 1]]
+        rows = _pillow.to_image(pixels, has_alpha).tobytes("raw", raw_mode, stride, _BOTTOM_UP)
+        return b"".join([header, palette, rows, icc])
 
     yield Encoder(encode, is_lossless=True)

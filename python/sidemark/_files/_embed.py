@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._atomic import check_writable, write_atomically
+from .._atomic import as_path, check_writable, write_atomically
 from .._errors import AlreadyMarkedError, EmbedError, FileError, InputError
 from .._frame import as_payload
 from .._keys import Key
@@ -20,13 +20,14 @@ from ..image._marking import Marked, check_settings, mark
 from ..image._raster import DEFAULT_MAX_PIXELS, Raster
 from ..image._reading import read
 from . import _conversion
-from ._formats import Format, way_out
+from ._formats import Format
 from ._metadata import not_kept
 from ._model import Encoder, Frame, Job, Pixels
-from ._open import ImageFile, as_path, check_arguments, codec_errors, naming, open_file
+from ._open import ImageFile, check_arguments, codec_errors, naming, open_file
 from ._samples import to_depth, visible_psnr
 
 _NOTABLE_GROWTH = 2.0
+_VISIBLE_PSNR_DB = 35.0
 _JPEG_BLOCK_ROWS = 16
 _PSNR_SAMPLE_PIXELS = 2**18
 
@@ -82,10 +83,13 @@ def embed_file(
     if target == file.format and len(data) > _NOTABLE_GROWTH * file.byte_count:
         warnings.append(f"the output is {len(data) / file.byte_count:.1f} times the size of the input")
     figures = [still.figures for still in stills if still.figures]
+    psnr_db = min(each.psnr_db for each in figures)
+    if psnr is None and psnr_db < _VISIBLE_PSNR_DB:
+        warnings.append(f"PSNR is only {psnr_db:.1f} dB, so the change may be visible")
     return EmbedReport(
         input=source,
         output=destination,
-        psnr_db=min(each.psnr_db for each in figures),
+        psnr_db=psnr_db,
         margin_db=min(each.margin_db for each in figures),
         strength=max(each.strength for each in figures),
         warnings=tuple(dict.fromkeys(warnings)),
@@ -218,21 +222,22 @@ class _Marker:
     def _mark_frame(self, job: Job) -> _Still:
         """Try the format's encoders in turn, until one lets the mark through."""
         encoders = self.target.codec.encoders(job)
-        failure = None
         while True:
             with codec_errors("encode", self.target):
                 encoder = next(encoders, None)
             if encoder is None:
-                advice = way_out("animation") if job.source.is_animation else way_out()
-                advice = advice if self.quality is None else f"raise --quality (quality=), or {advice}"
-                raise EmbedError(f"{failure}; {advice}")
+                self._mark(job.frame, None)  # raises if the picture is at fault, not the codec
+                raise EmbedError(f"{self.target.name} compression destroys the mark; {self._advice(job)}")
             round_trip = _RoundTrip(encoder, self.target, self.max_pixels)
             try:
                 return self._mark_through(job, round_trip)
             except EmbedError as error:
                 if isinstance(error, AlreadyMarkedError) or not round_trip.data:
                     raise
-                failure = str(error)
+
+    def _advice(self, job: Job) -> str:
+        advice = "write .tif instead" if job.frame.is_cmyk else "write .png instead"
+        return advice if self.quality is None else f"raise --quality (quality=), or {advice}"
 
     def _mark_through(self, job: Job, round_trip: _RoundTrip) -> _Still:
         frame, encoder = job.frame, round_trip.encoder
@@ -246,7 +251,13 @@ class _Marker:
         if encoder.is_lossless:
             if self.quality is not None:
                 warnings += (f"quality has no effect on lossless {self.target.name}",)
-            return _Still(round_trip.encode(marked.pixels), frame.duration, warnings, figures)
+            pixels = marked.pixels
+            if frame.raster.pixels.flags.writeable:
+                # The original is no longer needed. Reusing its memory leaves room for the encoder.
+                np.copyto(frame.raster.pixels, pixels)
+                pixels = frame.raster.pixels
+            del marked
+            return _Still(round_trip.encode(pixels), frame.duration, warnings, figures)
         figures = figures._replace(psnr_db=round_trip.psnr(frame, marked.pixels))
         warnings += round_trip.alpha_warnings(frame)
         return _Still(round_trip.data, frame.duration, warnings, figures, was_read_back=True)

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .._atomic import as_path
 from .._frame import TryBudget
 from .._keys import Key
 from ..image._detection import Detection
 from ..image._raster import DEFAULT_MAX_PIXELS, Raster
 from ..image._reading import read
-from ._open import as_path, check_arguments, codec_errors, naming, open_file
+from ._open import check_arguments, codec_errors, naming, open_file
 from ._samples import bands, colour_channels, peak, turn_upright
 
 # Every read spends from the false-alarm budget of the call, so only so many frames are tried.

@@ -36,13 +36,6 @@ _CODEC_ERRORS = (
 )
 
 
-def as_path(path: str | os.PathLike[str]) -> Path:
-    try:
-        return Path(path)
-    except TypeError:
-        raise InputError(f"a file's path must be str or Path, not {type(path).__name__}") from None
-
-
 def check_arguments(key: object, threads: int, max_pixels: int) -> None:
     """Refuse bad arguments before any file is read."""
     if not isinstance(key, Key):

@@ -24,6 +24,7 @@ _DEPTHS = {GREY: (1, 2, 4, 8, 16), PALETTE: (1, 2, 4, 8)}
 # Filters work on whole pixels, so any Pillow mode of the right width carries the bytes unchanged.
 _MODE_OF_PIXEL_BYTES = {1: "L", 2: "I;16", 4: "RGBA"}
 _PAETH_FILTER = 4
+_ZLIB_LEVEL = 4  # marked pixels are noisy, so longer searches for matches gain little
 
 
 class Header(NamedTuple):
@@ -103,8 +104,8 @@ def _inflate(header: Header, stream: bytes) -> Pixels:
 def encode(pixels: Pixels, has_alpha: bool) -> bytes:
     if pixels.dtype == np.uint8:
         image = _pillow.to_image(pixels, has_alpha)
-        return image.tobytes("zip", image.mode.removesuffix("X"))
-    compressor = zlib.compressobj(strategy=zlib.Z_FILTERED)
+        return image.tobytes("zip", image.mode.removesuffix("X"), False, _ZLIB_LEVEL)
+    compressor = zlib.compressobj(_ZLIB_LEVEL, strategy=zlib.Z_FILTERED)
     above = np.zeros_like(pixels[:1])
     parts = []
     for band in bands(pixels):

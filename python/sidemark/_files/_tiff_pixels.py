@@ -7,6 +7,7 @@ through its libtiff as the bytes of a wider 8-bit grey picture, and NumPy applie
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +16,16 @@ from PIL.TiffImagePlugin import COMPRESSION_INFO, TiffImageFile
 
 from ..image._raster import Raster
 from . import _pillow
-from ._directory import LONG, SHORT, TILE_WIDTH, Directory, read_directories, write_directories
+from ._directory import (
+    LONG,
+    SHORT,
+    STRIP_BYTE_COUNTS,
+    STRIP_OFFSETS,
+    TILE_WIDTH,
+    Directory,
+    read_directories,
+    write_directories,
+)
 from ._model import Frame, Pixels, cmyk_frame
 from ._samples import bands, peak, scale_by_alpha
 
@@ -54,7 +64,9 @@ def decode(page: Directory, data: memoryview) -> Frame:
         kind = {1: "unsigned", 2: "signed", 3: "floating-point"}.get(sample_format, "untyped")
         raise ValueError(f"its {bits}-bit {kind} samples are not supported")
     if sample_type and compression in BYTE_CODECS and photometric in _COLOUR_CHANNELS:
-        return _interpret(page, _samples(page, segments, np.dtype(page.order + sample_type)))
+        dtype = np.dtype(page.order + sample_type)
+        samples = _samples_in_place(page, data, dtype)
+        return _interpret(page, _samples(page, segments, dtype) if samples is None else samples)
     layout = {tag: entry for tag, entry in page.entries.items() if tag in LAYOUT_TAGS}
     frame = _through_pillow(Directory(page.order, layout, segments=segments))
     return replace(frame, promoted_from=frame.promoted_from or f"{bits}-bit") if bits < 8 else frame
@@ -63,6 +75,18 @@ def decode(page: Directory, data: memoryview) -> Frame:
 def _through_pillow(page: Directory) -> Frame:
     """Pillow gets the layout tags only: it would apply the orientation, and warn about odd metadata."""
     return _pillow.decode_frame(TiffImageFile(io.BytesIO(write_directories([page]))))
+
+
+def _samples_in_place(page: Directory, data: memoryview, dtype: np.dtype[np.generic]) -> Pixels | None:
+    """A view of the file itself, where it stores the samples as one plain array."""
+    shape = page.number(HEIGHT), page.number(WIDTH), page.number(SAMPLES, 1)
+    offsets, counts = page.numbers(STRIP_OFFSETS), page.numbers(STRIP_BYTE_COUNTS)
+    is_plain = all(page.number(tag, 1) == 1 for tag in (COMPRESSION, PLANAR, FILL_ORDER, TILE_WIDTH))
+    if not is_plain or not dtype.isnative or sum(counts) != math.prod(shape) * dtype.itemsize or not counts:
+        return None
+    if offsets[0] % dtype.itemsize or np.diff(offsets).tolist() != counts[:-1]:
+        return None
+    return np.frombuffer(data, dtype, math.prod(shape), offsets[0]).reshape(shape)
 
 
 def _samples(page: Directory, segments: Sequence[memoryview], dtype: np.dtype[np.generic]) -> Pixels:
@@ -128,6 +152,7 @@ def _interpret(page: Directory, samples: Pixels) -> Frame:
     if samples.shape[2] < colours:
         raise ValueError("it has fewer samples than its colour model needs")
     if photometric in (WHITE_IS_ZERO, CMYK):
+        samples = np.require(samples, requirements="W")
         np.subtract(peak(samples), samples[..., :colours], out=samples[..., :colours])
     alpha_kind = page.number(EXTRA_SAMPLES, STRAIGHT_ALPHA)
     has_alpha = samples.shape[2] > colours and alpha_kind != 0 and photometric != CMYK
