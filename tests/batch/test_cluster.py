@@ -81,8 +81,9 @@ def test_a_job_survives_a_killed_worker_and_reports_a_lost_scheduler(tmp_path, m
         with start("extract", *["out"] * 50, "--key", "key", "--scheduler", address, env=impatient) as client:
             client.stdout.readline()
             scheduler.kill()
-            (complaint,) = client.communicate(timeout=120)[1].decode().splitlines()
-        assert (client.returncode, f"lost the scheduler at {address}" in complaint) == (2, True)
+            complaint = client.communicate(timeout=120)[1].decode()
+        assert re.fullmatch(f"sidemark: error: lost the scheduler at {address};.*\\s*", complaint), complaint
+        assert client.returncode == 2
     logs = "".join(log.read_text() for log in tmp_path.glob("cluster/*.log"))
     assert KEY._secret.hex() not in logs
     assert repr(KEY._secret)[2:-1] not in logs

@@ -87,10 +87,14 @@ def one_line_warnings() -> Iterator[None]:
     with contextlib.ExitStack() as cleanup:
         cleanup.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda message, *_, **__: warn(" ".join(str(message).split()))
-        # A handler that is there first also stops Dask from adding its own.
-        for name, handler in (("sidemark", _WarningHandler()), ("", logging.NullHandler())):
-            logging.getLogger(name).addHandler(handler)
-            cleanup.callback(logging.getLogger(name).removeHandler, handler)
+        warnings.filterwarnings(
+            "ignore", "coroutine .* was never awaited"
+        )  # left by an abandoned cluster job
+        # This stops Dask from adding its own handler. It stays, since Dask also logs while Python exits.
+        logging.basicConfig(handlers=[logging.NullHandler()])
+        log, handler = logging.getLogger("sidemark"), _WarningHandler()
+        log.addHandler(handler)
+        cleanup.callback(log.removeHandler, handler)
         yield
 
 
