@@ -16,7 +16,7 @@ from ._samples import bands, colour_channels
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _NEW_COLOUR_STEP = 4  # levels; about the mark's peaks
 _MIN_STEP = 2.5  # a closer neighbour could not carry the mark even if every pixel took it
-_MAX_DISTANCE = 96  # a farther one would show as a speck
+_MAX_DISTANCE = 56  # a farther one would show as a speck
 # The R2 sequence: thresholds that are evenly spread in every small area.
 _ROW_STEP, _COLUMN_STEP = 0.7548776662, 0.5698402910
 
