@@ -107,7 +107,7 @@ Embedding embed(const DirtyPaperCode& code, const Bits& message, const std::vect
   result.path = code.closest(weighted_sum(channels, hosts).data(), message);
   for (const Channel& channel : channels) {
     result.watermarks.push_back(
-        max_robustness(channel.host, result.path.codeword, channel.power, settings.cone_tan2));
+        max_robustness(channel.host, result.path.codeword, channel.power, channel.cone_tan2));
   }
   const bool cancels = std::any_of(channels.begin(), channels.end(), [](const Channel& channel) {
     return static_cast<bool>(channel.interference);
@@ -125,7 +125,7 @@ Embedding embed(const DirtyPaperCode& code, const Bits& message, const std::vect
     double energy = 0;
     for (size_t c = 0; c < channels.size(); ++c) {
       const Vector wanted =
-          max_robustness(hosts[c], result.path.codeword, channels[c].power, settings.cone_tan2);
+          max_robustness(hosts[c], result.path.codeword, channels[c].power, channels[c].cone_tan2);
       const Vector step = add(wanted, result.watermarks[c], -1);
       moved += dot(step, step);
       energy += dot(wanted, wanted);

@@ -17,7 +17,7 @@ from ._errors import (
 
 if TYPE_CHECKING:
     from . import edits, paper, scheme
-    from ._batch import embed_batch, extract_batch
+    from ._batch import EmbedJob, EmbedResult, ExtractResult, embed_batch, extract_batch, read_manifest
     from ._files import EmbedReport, embed_file, extract_file
     from ._keys import Key
     from .image._arrays import embed, extract
@@ -29,7 +29,10 @@ __all__ = [
     "AlreadyMarkedError",
     "Detection",
     "EmbedError",
+    "EmbedJob",
     "EmbedReport",
+    "EmbedResult",
+    "ExtractResult",
     "FileError",
     "InputError",
     "Key",
@@ -45,12 +48,13 @@ __all__ = [
     "extract_batch",
     "extract_file",
     "paper",
+    "read_manifest",
     "scheme",
 ]
 
 # A program pays only for the parts that it uses.
 _HOMES = {
-    "._batch": ("embed_batch", "extract_batch"),
+    "._batch": ("EmbedJob", "EmbedResult", "ExtractResult", "embed_batch", "extract_batch", "read_manifest"),
     "._files": ("EmbedReport", "embed_file", "extract_file"),
     "._keys": ("Key",),
     ".image._arrays": ("embed", "extract"),

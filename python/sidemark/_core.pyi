@@ -91,7 +91,7 @@ def embed(
     code: DirtyPaperCode,
     message: ArrayLike,
     channels: Sequence[tuple[ArrayLike, float, float, Interference | None]],
-    cone_tan2: float,
+    cone_tan2: float | Sequence[float],
     max_rounds: int,
     tolerance: float,
     /,

@@ -23,10 +23,10 @@ struct Channel {
   double power = 0;
   double vote = 1;            // its weight in the choice of the codeword
   Interference interference;  // empty: not cancelled
+  double cone_tan2 = 1;       // the narrower the cone, the more of the host is cancelled
 };
 
 struct EmbedderSettings {
-  double cone_tan2 = 1;
   size_t max_rounds = 10;
   double tolerance = 1e-3;  // on the watermark's relative step
 };

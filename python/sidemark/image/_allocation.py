@@ -1,54 +1,110 @@
-"""How much of the mark goes where."""
+"""How much of the mark goes where: the game's solution within a plane, and measured gains between levels."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
-from ._format import CHANNELS
+from .._errors import EmbedError
+from ..scheme import _game
+from ._format import CHROMA, LEVELS, PLANE_STEPS
 from ._observation import BIN_VARIANCES, Observation
+from ._recipe import Recipe
+from ._tables import KeyTables
 from ._wavelet import Floats
 
-GAINS = [0.45, 1.0, 0.9, 0.4, 1.0, 0.9, 0.3]
-PILOT = [0.22, 0.35]
-FLOORS = [4.0, 4.0]
-EXPONENTS = [0.25, 0.25]
-ERODE = 0.5
-PSNR = 44.0
+# Gains for each channel, and then for each plane's pilot, at three pitches (pixels for each grid sample). They
+# were tuned for margin at equal SSIMULACRA2. A large image's hardest edit is the thumbnail, which keeps only
+# the coarse level; in a small one JPEG takes the pilot first.
+_PITCHES = (0.7, 1.25, 3.0)
+_GAINS = (
+    (0.30, 0.20, 1.2, 1.10, 1.30, 1.30, 0.30, 0.30, 0.33, 0.10),
+    (0.40, 0.25, 1.2, 1.15, 1.35, 1.35, 0.30, 0.25, 0.28, 0.10),
+    (0.25, 0.15, 1.2, 0.90, 1.60, 1.90, 0.22, 0.08, 0.23, 0.07),
+)
+_WRAPPED = 2  # coefficients at each side
+_VARIANCE_FLOOR = 24.0  # without one, the game gives flat areas nothing
+_EMBEDDING_BUDGET, _ATTACK_BUDGET = 1.0, 1.7  # the attacker is taken to be about as careful as the marker
 
 
-def round_trip(observation: Observation, channel: int) -> float:
+def masking_variance(bands: Floats) -> Floats:
+    """How busy each place is, over all orientations.
+
+    An edge hides less than its variance suggests: the calm beside it would show a halo. So the variance is
+    pulled towards the least one nearby, which changes little within a texture.
+    """
+    energy = np.einsum("bij,bij->ij", bands, bands) / 3
+    # The transform wraps round, so it sees an edge along each side that the eye does not.
+    for lines in (energy, energy.T):
+        if len(lines) > 2 * _WRAPPED:
+            lines[:_WRAPPED], lines[-_WRAPPED:] = lines[_WRAPPED], lines[-_WRAPPED - 1]
+    variance = _core.blur(energy, (1 / 3, 1 / 3, 1 / 3), 1)
+    return np.sqrt(variance * _core.erode(variance))
+
+
+def _game_deviations(counts: NDArray[np.float64]) -> NDArray[np.float64]:
+    """sigma_W for each bin of variance."""
+    variance = BIN_VARIANCES + _VARIANCE_FLOOR
+    phi = _game.perceptual_weight(variance, counts)
+    game = _game.solve(
+        variance, phi, embedding_distortion=_EMBEDDING_BUDGET, attack_distortion=_ATTACK_BUDGET, counts=counts
+    )
+    return _game.watermark_deviation(variance, phi, game.lam, game.chi)
+
+
+def _round_trip(level: int, pitch: float) -> float:
     """The share of a level's amplitude that is left after resampling to the image and back."""
-    c = CHANNELS[channel]
-    pixels_a_cycle = c.stride / observation.to_grid.scale
-    return float(np.interp(pixels_a_cycle, (0.8, 1.4, 2.0, 2.8), (0, 0.25, 0.8, 1))) * (0.8 if c.level == 1 else 1)
+    plane, stride = LEVELS[level]
+    kept = float(np.interp(stride * pitch, (0.8, 1.4, 2.0, 2.8), (0, 0.25, 0.8, 1)))
+    return min(kept, 0.8) if stride == 2 * PLANE_STEPS[plane] else kept
+
+
+def _coverage(host: Observation, level: int) -> Floats:
+    """1 where the picture is opaque, falling to 0 on padding and transparent pixels."""
+    height, width = host.bands[level].shape[1:]
+    coverage = np.ones((1, height, width), np.float32)
+    if host.source.opacity is not None:
+        to_image = host.to_grid.inverse() @ host.window.samples(LEVELS[level].stride, centred=True)
+        coverage[0] = host.source.sample(host.source.opacity, to_image, width, height).clip(0, 1)
+    host.clear_padding(level, coverage)
+    return coverage.reshape(height, width)
 
 
 class Allocation:
-    def __init__(self, observation: Observation, length: int) -> None:
-        self.shapes: list[Floats] = []
-        self.gains = []
-        self.pilot_gains = []
-        self.histograms = []
-        self.tables = []
-        self.reach = []
-        source, window = observation.source, observation.window
-        for channel, variance in enumerate(observation.variances):
-            plane, stride = CHANNELS[channel].plane, CHANNELS[channel].stride
-            calm = np.stack([_core.erode(band) for band in variance])
-            bins = _core.variance_bins(calm**ERODE * variance ** (1 - ERODE))
-            table = (BIN_VARIANCES + FLOORS[plane]) ** EXPONENTS[plane]
-            visible = np.ones_like(variance)
-            if source.opacity is not None:
-                to_image = observation.to_grid.inverse() @ window.samples(stride, centred=True)
-                visible *= source.sample(source.opacity, to_image, *variance.shape[:0:-1]).clip(0, 1)
-            source.clear_padding(visible, stride, observation.to_grid, window)
-            self.shapes.append(_core.look_up(bins, table) * visible)
-            self.histograms.append(_core.histogram(bins, visible))
-            self.tables.append(table)
-            self.reach.append(round_trip(observation, channel))
-            self.gains.append(GAINS[channel] * min(1, 1.6 * self.reach[-1]))
-            self.pilot_gains.append(PILOT[plane])
+    """By level and at an amplitude of 1: the mark's standard deviation, the pilot, and their energy."""
 
-    def amplitude(self, unit_error: float) -> float:
-        return float(np.sqrt(255**2 * 10 ** (-PSNR / 10) / unit_error))
+    def __init__(self, host: Observation, tables: KeyTables, recipe: Recipe) -> None:
+        levels = LEVELS[: len(host.bands)]
+        self.pitch = 1 / host.to_grid.scale
+        self.round_trips = [_round_trip(level, self.pitch) for level in range(len(levels))]
+        bins = [_core.variance_bins(masking_variance(bands)) for bands in host.bands]
+        coverages = [_coverage(host, level) for level in range(len(levels))]
+        counts = [_core.histogram(*pair) for pair in zip(bins, coverages, strict=True)]
+        if min(own.sum() for own in counts) < 1:
+            raise EmbedError("the image is almost wholly transparent, so it has nowhere to hold a mark")
+        laws = [
+            _game_deviations(sum(own for own, level in zip(counts, levels, strict=True) if level.plane == plane))
+            if recipe.play_game
+            else np.ones_like(BIN_VARIANCES)
+            for plane in range(len(host.source.planes))
+        ]
+        gains = [np.interp(math.log(self.pitch), np.log(_PITCHES), column) for column in zip(*_GAINS, strict=True)]
+        band_gains = np.empty((len(levels), 3), np.float32)
+        for gain, (level, bands) in zip(gains, host.channels, strict=False):
+            band_gains[level, bands] = gain * min(1, 1.6 * self.round_trips[level])
+
+        self.deviations: list[Floats] = []
+        self.pilots: list[Floats] = []
+        self.energies: list[NDArray[np.float64]] = []  # mean square change of a pixel, by masking variance
+        area = host.source.size[0] * host.source.size[1] / self.pitch**2
+        for level, (plane, _) in enumerate(levels):
+            law = laws[plane] * (recipe.use_chroma or plane != CHROMA)
+            shape = _core.look_up(bins[level], law) * coverages[level]
+            pilot_gain = float(gains[plane - 2])
+            self.deviations.append(shape * band_gains[level, :, None, None])
+            self.pilots.append(tables.pilot(level, host.window) * (shape * pilot_gain))
+            power = float(np.square(band_gains[level]).sum()) + pilot_gain**2 * tables.pilot_power(level)
+            self.energies.append(counts[level] * law**2 * (power * PLANE_STEPS[plane] ** 2 / area))

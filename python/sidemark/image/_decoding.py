@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,17 @@ from ._wavelet import Floats
 
 Vector = NDArray[np.float64]
 
+# What each channel is worth after compression, after shrinking, and after an edit that loses no detail.
+_WEIGHTINGS = np.array(
+    [
+        (0.25, 0.08, 1.0, 0.6, 0.55, 0.45, 0.10, 0.10),
+        (0.00, 0.00, 0.6, 0.2, 1.00, 0.80, 0.05, 0.05),
+        (0.35, 0.25, 0.6, 0.5, 0.35, 0.35, 0.80, 0.40),
+    ]
+)
+_OWN_POWER = 0.4
 _LIST_SIZE = 512
-_WORTH_A_LIST = 3.0  # deviations of evidence
+_WORTH_A_LIST = 2.8  # deviations of evidence
 _HIGHEST_SNR = 1e6
 
 
@@ -26,17 +36,26 @@ class Decoded(NamedTuple):
 
 
 def needed_snr(code: _core.DirtyPaperCode) -> float:
-    """The signal-to-noise ratio of a symbol at which about half of all frames are read."""
+    """The signal-to-noise ratio of a symbol at which half of all frames are read.
+
+    It is Shannon's limit for the code's rate, times a fit to simulations of the list decoder.
+    """
     rate = (code.message_bits + code.index_bits) / code.length
     return float(2 ** (2 * rate) - 1) * (code.message_bits / 112) ** 0.11
 
 
+def _weighted(weights: Vector, symbols: Vector) -> Vector:
+    """weights @ symbols, in a fixed order of additions: BLAS picks its own by CPU and thread count."""
+    total: Vector = (weights[..., None] * symbols).sum(axis=-2)
+    return total
+
+
 def fit(symbols: Vector, codeword: Floats) -> tuple[Vector, float]:
     """The best weights for the channels if they carry `codeword`, and the SNR that these give."""
-    gains = np.maximum(symbols @ codeword / len(codeword), 0)
+    gains = np.maximum((symbols * codeword).mean(axis=1), 0)
     noise = (symbols * symbols).mean(axis=1) - gains**2
     weights = gains / np.maximum(noise, gains**2 / _HIGHEST_SNR + 1e-30)
-    return weights, float(weights @ gains)
+    return weights, float((weights * gains).sum())
 
 
 def margin_db(symbols: Vector, code: _core.DirtyPaperCode, codeword: Floats) -> float:
@@ -44,6 +63,8 @@ def margin_db(symbols: Vector, code: _core.DirtyPaperCode, codeword: Floats) -> 
 
 
 class _Guess(NamedTuple):
+    """A size class, with the weighting under which its symbols agree best."""
+
     evidence: float  # in deviations of an unmarked image's
     size_class: int
     symbols: Vector
@@ -51,50 +72,53 @@ class _Guess(NamedTuple):
 
 
 class Decoder:
-    """Ranks the size classes by how much their symbols agree across channels, and then decodes."""
+    """Ranks the size classes by how far their symbols agree across channels, and then decodes."""
 
     def __init__(self, symbols: Floats) -> None:
-        lengths = [codes(size)[0].length for size in SIZE_CLASSES]
+        lengths = np.array([codes(size)[0].length for size in SIZE_CLASSES])
         values = symbols.astype(np.float64)
         # No code reaches the last symbols, so they measure each channel's noise.
-        values /= np.sqrt((values[:, max(lengths) :] ** 2).mean(axis=1, keepdims=True)) + 1e-20
-        covariances = np.array([values[:, :n] @ values[:, :n].T / n for n in lengths])
-        spreads, directions = np.linalg.eigh(covariances)
-        weights = directions[:, :, -1] * np.sign(directions[:, :, -1].sum(axis=1, keepdims=True))
-        chance = (1 + np.sqrt((len(values) - 1) / np.array(lengths))) ** 2  # noise's largest eigenvalue
-        evidence = (spreads[:, -1] - chance) * np.sqrt(np.array(lengths) / 2)
-        self._guesses = sorted(
-            (
-                _Guess(float(evidence[k]), size, values[:, : lengths[k]], np.maximum(weights[k], 0))
-                for k, size in enumerate(SIZE_CLASSES)
-            ),
-            key=lambda guess: -guess.evidence,
-        )
+        noise = np.sqrt(np.square(values[:, lengths.max() :]).mean(axis=1, keepdims=True))
+        values = values[:, : lengths.max()] / (noise + 1e-20)
+        priors = _WEIGHTINGS[:, : len(values)] * (noise.T > 0) + 1e-9
+        self._priors = priors = priors / np.sqrt(np.square(priors).sum(axis=1, keepdims=True))
+        # Products of different channels show the codeword. A channel's own power says less, since cancelling
+        # the host lowers it.
+        own = _weighted(priors**2, values**2)
+        agreement = _weighted(priors, values) ** 2 - own + _OWN_POWER * (own - 1)
+        deviation = np.sqrt(2 - 2 * (1 - _OWN_POWER**2) * (priors**4).sum(axis=1, keepdims=True))
+        evidence = agreement.cumsum(axis=1)[:, lengths - 1] / (deviation * np.sqrt(lengths))
+        guesses = [
+            _Guess(float(scores.max()), size, values[:, :length], priors[scores.argmax()])
+            for size, length, scores in zip(SIZE_CLASSES, lengths, evidence.T, strict=True)
+        ]
+        self._guesses = sorted(guesses, key=lambda guess: -guess.evidence)
         self.evidence = self._guesses[0].evidence
 
     def decode(self, framer: Framer, budget: TryBudget, *, thorough: bool = True) -> Decoded | None:
-        for guess in self._guesses:
-            for code in codes(guess.size_class):
-                path = code.decode(guess.weights @ guess.symbols)
-                if payload := framer.open(np.packbits(path.message).tobytes(), budget):
-                    return Decoded(payload, margin_db(guess.symbols, code, path.codeword))
-        if not thorough:
-            return None
-        for guess in self._guesses[:3]:
-            if guess.evidence >= max(self.evidence * 0.7, _WORTH_A_LIST):
-                for code in codes(guess.size_class):
-                    if found := _decode_list(guess, code, framer, budget):
-                        return found
+        for guess, code, weights, count in self._attempts(thorough):
+            messages, indices = code.decode_list(_weighted(weights, guess.symbols), count)
+            for rank, frame in enumerate(np.packbits(messages, axis=1)):
+                if payload := framer.open(frame.tobytes(), budget):
+                    codeword = code.encode(messages[rank], indices[rank])
+                    return Decoded(payload, margin_db(guess.symbols, code, codeword))
         return None
 
-
-def _decode_list(guess: _Guess, code: _core.DirtyPaperCode, framer: Framer, budget: TryBudget) -> Decoded | None:
-    """Reweights from a first decision, which is mostly right even when it fails, then tries the runners-up."""
-    weights = guess.weights
-    for _ in range(2):
-        weights, _ = fit(guess.symbols, code.decode(weights @ guess.symbols).codeword)
-    messages, indices = code.decode_list(weights @ guess.symbols, _LIST_SIZE)
-    for rank, frame in enumerate(np.packbits(messages, axis=1)):
-        if payload := framer.open(frame.tobytes(), budget):
-            return Decoded(payload, margin_db(guess.symbols, code, code.encode(messages[rank], indices[rank])))
-    return None
+    def _attempts(self, thorough: bool) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
+        """Cheapest first: each code's best word, and then the runners-up where there is a sign of a mark."""
+        for guess in self._guesses:
+            for code in codes(guess.size_class):
+                yield guess, code, guess.weights, 1
+        if not thorough or self.evidence < _WORTH_A_LIST:
+            return
+        for place, guess in enumerate(self._guesses[:3]):
+            if guess.evidence < 0.6 * self.evidence:
+                break
+            for code in codes(guess.size_class):
+                count = _LIST_SIZE if code.index_bits == 0 else _LIST_SIZE // 4
+                yield guess, code, guess.weights, count
+                for weights in self._priors if place == 0 else [guess.weights]:
+                    # A first decision is mostly right even when it fails, so it shows which channels survived.
+                    for _ in range(2):
+                        weights, _snr = fit(guess.symbols, code.decode(_weighted(weights, guess.symbols)).codeword)
+                    yield guess, code, weights, count

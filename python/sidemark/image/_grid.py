@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
@@ -98,19 +97,20 @@ class Source:
         to_corner = Affine.scaling(1, self.size[0] / 2, self.size[1] / 2) @ to_grid.inverse()
         _core.clear_outside(bands, to_corner @ window.samples(stride, centred=True), *self.size)
 
-    def add(
-        self, changes: list[Floats], to_grid: Affine, window: Window, dither: float, out: NDArray[Any]
-    ) -> float:
-        """Writes the image plus a change of each plane on the grid. Returns the mean squared error."""
+    def enlarge(self, changes: list[Floats], to_grid: Affine, window: Window) -> list[Floats]:
+        """Takes a change of each plane from the grid to the size of this source's planes."""
         height, width = self.planes[LUMA].shape
         from_source = to_grid @ self._from_image.inverse()
-        enlarged = [
+        return [
             _core.resample(change, window.samples(step).inverse() @ from_source, width, height)
             for change, step in zip(changes, PLANE_STEPS, strict=False)
         ]
+
+    def add(self, enlarged: list[Floats], dither: float, out: NDArray[Any]) -> float:
+        """Writes the image plus an enlarged change to `out`. Returns the mean squared error."""
         pixels = self.raster.pixels
         chroma = enlarged[CHROMA] if len(enlarged) > CHROMA else None
         error = _core.add_change(
             pixels, self.raster.has_alpha, enlarged[LUMA], chroma, self.factor, dither, out, self._threads
         )
-        return error / int(np.prod(pixels.shape[:2]) * (3 if self.raster.is_colour else 1))
+        return error / int(pixels.shape[0] * pixels.shape[1] * (3 if self.raster.is_colour else 1))

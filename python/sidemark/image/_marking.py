@@ -11,31 +11,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
 from .._errors import AlreadyMarkedError, EmbedError, InputError
 from .._frame import TryBudget, size_class
 from .._keys import Key
+from . import _strength
 from ._allocation import Allocation
-from ._decoding import Decoder
-from ._format import CHANNELS, PLANE_LEVELS, PLANE_STEPS, codes
+from ._decoding import Decoded, Decoder, needed_snr
+from ._format import LEVELS, MAIN_LEVEL, codes
 from ._grid import Source, aligned, grid_side
+from ._informed import Embedder, feedback, retained
 from ._observation import Observation
 from ._raster import Raster, check_threads
-from ._tables import tables_for
-from ._wavelet import synthesise
+from ._recipe import EVERYTHING, Recipe
+from ._tables import KeyTables, tables_for
+from ._wavelet import Floats, synthesise
 
-DITHER = 0.7
-CONE = 1.0
-INDEX = 0
-DEBUG: dict[str, Any] = {}
+DEBUG = {}
+_SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000
+_DITHER = 0.6  # enough to carry changes under half a level; more only adds noise
+_PSNR_TOLERANCE = 0.04
+_ROUNDS = 6
+_GOOD_MARGIN_DB = 3.0
+_GOOD_SHARE = 0.72  # of the main level's change; clipping or a coarse codec can leave less
+_RAISE, _HIGHEST_RAISE = 1.35, 3.5
 
 
 @dataclass(frozen=True)
 class Marked:
     pixels: NDArray[Any]
-    psnr_db: float
+    psnr_db: float  # of these pixels, before any codec
     margin_db: float
-    strength: float
+    strength: float  # as finally used
     warnings: tuple[str, ...]
 
 
@@ -50,6 +56,42 @@ def check_settings(strength: float, psnr: float | None) -> None:
         raise InputError("give strength or psnr, not both")
 
 
+def _check_shape(width: int, height: int) -> None:
+    if min(width, height) < _SHORTEST_SIDE or width * height < _SMALLEST_SQUARE**2:
+        raise EmbedError(
+            f"{width} x {height} is too small to mark: it needs the area of {_SMALLEST_SQUARE} x "
+            f"{_SMALLEST_SQUARE}, and sides of at least {_SHORTEST_SIDE}"
+        )
+    if max(width, height) > _LONGEST_ASPECT * min(width, height):
+        raise EmbedError(f"{width} x {height} is too narrow to mark: at most {_LONGEST_ASPECT} to 1 would fit")
+
+
+def _decode(seen: Observation, tables: KeyTables) -> Decoded | None:
+    return Decoder(seen.despread(tables)).decode(tables.framer, TryBudget())
+
+
+def _render(
+    host: Observation, changes: list[Floats], psnr: float | None, out: NDArray[Any]
+) -> tuple[float, float]:
+    """Adds the change to the image, scaled to meet `psnr` if there is one. Returns the scale and the PSNR."""
+    planes = [
+        synthesise([change for change, level in zip(changes, LEVELS, strict=False) if level.plane == plane])
+        for plane in range(len(host.source.planes))
+    ]
+    enlarged = host.source.enlarge(planes, host.to_grid, host.window)
+    scale, slope, last = 1.0, 20.0, None  # dB for each factor of ten; rounding flattens it
+    for _ in range(12):
+        scaled = enlarged if scale == 1 else [plane * scale for plane in enlarged]
+        reached = 10 * math.log10(255**2 / max(host.source.add(scaled, _DITHER, out), 1e-9))
+        if psnr is None or 0 <= reached - psnr <= _PSNR_TOLERANCE:
+            break
+        if last is not None:
+            slope = min(max((last[1] - reached) / math.log10(scale / last[0]), 8), 80)
+        last = scale, reached
+        scale *= 10 ** min(max((reached - psnr - _PSNR_TOLERANCE / 2) / slope, -0.3), 0.3)
+    return scale, reached
+
+
 def mark(
     raster: Raster,
     payload: bytes,
@@ -59,54 +101,72 @@ def mark(
     psnr: float | None = None,
     threads: int = 1,
     deliver: Callable[[NDArray[Any]], Raster] | None = None,
+    recipe: Recipe = EVERYTHING,
 ) -> Marked:
+    """Marks a copy of `raster`, and reads the mark back from it.
+
+    `deliver` encodes a candidate's pixels and decodes them again, so that the loop also closes over a codec.
+    Its last call is the one that was verified.
+    """
     check_settings(strength, psnr)
     check_threads(threads)
     tables = tables_for(key)
-    if min(raster.size) < 32 or raster.size[0] * raster.size[1] < 64 * 64:
-        raise EmbedError(f"{raster.size[0]} x {raster.size[1]} is too small to mark; about 64 x 64 would fit")
-    source = Source(raster, threads)
-    to_grid = aligned(source.size, grid_side(source.size))
-    host = Observation(source, to_grid)
-    if Decoder(host.despread(tables)).decode(tables.framer, TryBudget()):
+    _check_shape(*raster.size)
+    host = Observation(Source(raster, threads), aligned(raster.size, grid_side(raster.size)))
+    if Decoder(host.despread(tables)).decode(tables.framer, TryBudget(), thorough=False):
         raise AlreadyMarkedError("the image already carries a mark under this key; mark the original instead")
-    code = codes(size_class(payload))[INDEX]
-    n = code.length
-    bits = np.unpackbits(np.frombuffer(tables.framer.seal(payload), np.uint8))
-    plan = Allocation(host, n)
-    channels = range(len(host.bands))
-    pilots = [plan.shapes[c] * tables.pilot(c, host.window) * plan.pilot_gains[c] for c in channels]
-    carriers = [tables.carriers(c, host.window, n) for c in channels]
-    area = source.size[0] * source.size[1] * to_grid.scale**2
-    unit = sum(
-        (plan.gains[c] ** 2 * float(plan.histograms[c] @ plan.tables[c] ** 2) + float(np.vdot(pilots[c], pilots[c])))
-        * plan.reach[c] * PLANE_STEPS[CHANNELS[c].plane] ** 2 / area for c in channels
-    )
-    if not unit > 0:
-        raise EmbedError("the image is fully transparent")
-    amplitude = strength * plan.amplitude(unit) if psnr is None else math.sqrt(255**2 * 10 ** (-psnr / 10) / unit) * 0.97
+    choices = codes(size_class(payload))
+    message = np.unpackbits(np.frombuffer(tables.framer.seal(payload), np.uint8))
+    plan = Allocation(host, tables, recipe)
+    embedder = Embedder(host, plan, tables, choices[0].length)
+    if psnr is None:
+        usual = _strength.usual_amplitude(plan)
+        trial = embedder.project(usual)
+        amplitude = float(strength) * _strength.automatic_amplitude(plan, trial, usual, raster.size, needed_snr(choices[0]))
+    else:
+        amplitude = _strength.amplitude_for_psnr(plan, psnr)
+
     out = np.empty(raster.pixels.shape, raster.pixels.dtype)
-    for _ in range(5):
-        inputs = []
-        for c in channels:
-            sigma = plan.shapes[c] * (amplitude * plan.gains[c] * plan.reach[c])
-            beta = host.weigh(c, host.variances[c] + sigma * sigma)
-            gains = beta * sigma
-            total = float(gains.sum())
-            x = carriers[c].despread(host.bands[c] + pilots[c] * (amplitude * plan.reach[c]), beta)
-            inputs.append((x, total**2 / n, total / (float(x @ x) + 0.1 * total**2 + 1e-9), _core.Interference(carriers[c], gains) if total > 0 else None))
-        result = _core.embed(code, bits, inputs, code.cone_tan2 * CONE, 8, 0.02)
-        coefficients = []
-        for c, w in zip(channels, result.watermarks, strict=True):
-            spread = carriers[c].spread(w * (plan.gains[c] / math.sqrt(n * inputs[c][1] + 1e-20))).reshape(plan.shapes[c].shape)
-            coefficients.append((spread * plan.shapes[c] + pilots[c]) * amplitude)
-        changes = [synthesise(part) for part in (coefficients[: PLANE_LEVELS[0]], coefficients[PLANE_LEVELS[0] :]) if part]
-        error = source.add(changes, to_grid, host.window, DITHER, out)
-        DEBUG.update(codeword=result.path.codeword, code=code, plan=plan, amplitude=amplitude, unit=unit, host=host, coefficients=coefficients, steps=result.steps)
-        back = deliver(out) if deliver else Raster(out, raster.has_alpha, raster.backdrop)
-        found = Decoder(Observation(Source(back, threads), to_grid).despread(tables)).decode(tables.framer, TryBudget())
-        if found and found.payload == payload:
-            return Marked(out, 10 * math.log10(255**2 / max(error, 1e-9)), found.margin_db, strength, ())
-        amplitude *= 1.4
-        strength *= 1.4
-    raise EmbedError("the mark could not be read back")
+    known, raised = None, 1.0
+    for round_number in range(_ROUNDS):
+        subspaces = embedder.project(amplitude * raised, known)
+        changes = embedder.embed(subspaces, amplitude * raised, choices, message, recipe)
+        scale, reached = _render(host, changes, psnr if raised == 1 else None, out)
+        if scale != 1:
+            amplitude *= scale
+            changes = [change * scale for change in changes]
+        delivered = deliver(out) if deliver else Raster(out, raster.has_alpha, raster.backdrop)
+        seen = Observation(Source(delivered, threads), host.to_grid)
+        found = _decode(seen, tables)
+        margin = found.margin_db if found and found.payload == payload else -math.inf
+        share = retained(host, changes, seen)[MAIN_LEVEL] / (plan.round_trips[MAIN_LEVEL] + 1e-9)
+        DEBUG.update(codeword=embedder.codeword, code=embedder.code, share=share, rounds=round_number, loss=_strength.visibility(plan) * amplitude * raised)
+
+        # A PSNR that was asked for is given up only to a codec that leaves nothing to read.
+        may_raise = raised < _HIGHEST_RAISE and (psnr is None or (deliver is not None and not found and round_number > 0))
+        if psnr is None and round_number == 0 and share < _GOOD_SHARE:
+            raised = min(share**-0.5, 2.0)
+        elif margin >= _GOOD_MARGIN_DB or (margin > -math.inf and round_number > 0 and (not may_raise or round_number == _ROUNDS - 1)):
+            return Marked(out, reached, margin, float(strength) * raised, _warnings(margin, raised, psnr))
+        elif may_raise:
+            raised = min(raised * _RAISE, _HIGHEST_RAISE)
+        known = feedback(host, changes, seen)
+    raise EmbedError(_failure(raster, len(payload), psnr, deliver is not None))
+
+
+def _warnings(margin: float, raised: float, psnr: float | None) -> tuple[str, ...]:
+    warnings = []
+    if raised > (1.5 if psnr is None else 1):
+        warnings.append(f"the mark was made {raised:.1f} times as strong, so that it can be read from the output")
+    if margin < _GOOD_MARGIN_DB:
+        warnings.append(f"the mark reads with a margin of only {margin:.1f} dB, so it will not survive much editing")
+    return tuple(warnings)
+
+
+def _failure(raster: Raster, size: int, psnr: float | None, is_encoded: bool) -> str:
+    remedies = ["a lower psnr" if psnr is not None else "a higher strength", "a larger image"]
+    remedies += ["a shorter payload"] * (size > 4) + ["a higher output quality"] * is_encoded
+    return (
+        f"a mark of {size} bytes could not be read back from this {raster.size[0]} x {raster.size[1]} image; "
+        f"try {', '.join(remedies[:-1])} or {remedies[-1]}"
+    )

@@ -6,27 +6,25 @@ import numpy as np
 
 from .. import _core
 from ._affine import Affine
-from ._format import BUCKETS, CHANNELS, PLANE_LEVELS
+from ._format import BUCKETS, CHANNELS, LEVELS, PLANE_LEVELS, Channel
 from ._grid import Source, Window
 from ._tables import KeyTables
 from ._wavelet import Floats, analyse
 
-_WIDE = (1 / 9, 2 / 9, 3 / 9, 2 / 9, 1 / 9)
-_NARROW = (1 / 3, 1 / 3, 1 / 3)
-POOLING = 0.5
-FLOORS = (8.0, 2.0)
-EXPONENT = 0.75
-
 BIN_VARIANCES = _core.bin_variances().astype(np.float64)
 
+# The paper's beta is best once the host is cancelled. A crop brings the host back, so busy places must count
+# for little. Each band is judged alone and close up: beside an edge, two of the three are still quiet.
+_TAPS = (0.2, 0.6, 0.2)
+_WEIGHTS = tuple(((BIN_VARIANCES + floor) ** -0.85).astype(np.float32) for floor in (12.0, 2.5))  # by plane
 
-def local_variance(bands: Floats, channel: int) -> Floats:
-    return _core.local_variance(bands, _WIDE if CHANNELS[channel].stride <= 4 else _NARROW, POOLING)
+
+def close_variance(bands: Floats) -> Floats:
+    return _core.local_variance(bands, _TAPS, 0.0)
 
 
-def weight_table(channel: int) -> Floats:
-    """beta for each bin of variance. A crop undoes host cancellation, so busy places count for little."""
-    return ((BIN_VARIANCES + FLOORS[CHANNELS[channel].plane]) ** -EXPONENT).astype(np.float32)
+def weights_for(variance: Floats, plane: int) -> Floats:
+    return _core.look_up(_core.variance_bins(variance), _WEIGHTS[plane])
 
 
 class Observation:
@@ -34,23 +32,28 @@ class Observation:
         self.source = source
         self.to_grid = to_grid
         self.window = Window.around(source.size, to_grid)
-        self.bands: list[Floats] = []  # by channel
-        self.variances: list[Floats] = []
-        self.weights: list[Floats] = []
+        self.bands: list[Floats] = []  # by level, like the weights
         for plane in range(len(source.planes)):
             self.bands += analyse(source.on_grid(plane, to_grid, self.window), PLANE_LEVELS[plane])[0]
-        for channel, bands in enumerate(self.bands):
-            self.variances.append(local_variance(bands, channel))
-            self.weights.append(self.weigh(channel, self.variances[channel]))
+        self.weights = [self.weigh(level, close_variance(bands)) for level, bands in enumerate(self.bands)]
 
-    def weigh(self, channel: int, variance: Floats) -> Floats:
-        weights = _core.look_up(_core.variance_bins(variance), weight_table(channel))
-        self.source.clear_padding(weights, CHANNELS[channel].stride, self.to_grid, self.window)
+    @property
+    def channels(self) -> list[Channel]:
+        """A grey image has no chroma channels."""
+        return [channel for channel in CHANNELS if channel.level < len(self.bands)]
+
+    def weigh(self, level: int, variance: Floats) -> Floats:
+        weights = weights_for(variance, LEVELS[level].plane)
+        self.clear_padding(level, weights)
         return weights
+
+    def clear_padding(self, level: int, bands: Floats) -> None:
+        self.source.clear_padding(bands, LEVELS[level].stride, self.to_grid, self.window)
 
     def despread(self, tables: KeyTables, shift: tuple[int, int] = (0, 0)) -> Floats:
         """Every symbol of every channel, with the carriers moved by `shift` grid samples."""
-        symbols = np.empty((len(self.bands), BUCKETS), np.float32)
-        for channel, (bands, weights) in enumerate(zip(self.bands, self.weights, strict=True)):
-            symbols[channel] = tables.carriers(channel, self.window.moved(*shift)).despread(bands, weights)
+        symbols = np.empty((len(self.channels), BUCKETS), np.float32)
+        for number, (level, bands) in enumerate(self.channels):
+            carriers = tables.carriers(number, self.window.moved(*shift))
+            symbols[number] = carriers.despread(self.bands[level][bands], self.weights[level][bands])
         return symbols

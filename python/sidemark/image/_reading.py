@@ -20,7 +20,7 @@ from ._tables import KeyTables, tables_for
 
 _SMALLEST_SIDE = 16
 _LARGEST_WINDOW = 12 * TORUS**2
-_CLEAR_EVIDENCE = 8.0  # deviations: no other shift need be tried
+_CLEAR_EVIDENCE = 5.0  # deviations: no other shift need be tried
 
 
 def read(
@@ -87,4 +87,4 @@ def _likeliest(
             yield decoder, shift
         else:
             doubtful.append((decoder, shift))
-    yield from sorted(doubtful, key=lambda pair: -pair[0].evidence)[:2]
+    yield from sorted(doubtful, key=lambda pair: -pair[0].evidence)[:3]

@@ -16,12 +16,12 @@ _FFT_SIZE = 1024
 _LONGEST_SIDE = 900  # leaves the spectrum smooth enough to interpolate
 _SCALES = (0.3, 2.2)  # grid samples for each sample of the searched picture
 _SHORTLIST = 32
-BAND_GAINS = ((1.0, 1.0), (1.0, 1.0))  # by plane and octave
-ENERGY_FLOORS = (1.0, 0.2)
+BAND_GAINS = ((1.0, 0.5), (1.0, 0.5))
+ENERGY_FLOORS = (0.4, 0.1)
 
 # Scores are in deviations. The search takes the best of about 10^7 poses; a flip is one of a few.
-_FOUND = 5.9
-_FOUND_IF_FLIPPED = 3.6
+_FOUND = 5.6
+_FOUND_IF_FLIPPED = 3.4
 _FLIPS = [Affine(x, 0, 0, 0, y, 0) for x in (1, -1) for y in (1, -1)]
 _FLIPS += [Affine(0, x, 0, y, 0, 0) for x in (1, -1) for y in (1, -1)]
 

@@ -43,7 +43,7 @@ def _tile(torus: NDArray[_Item], window: Window, stride: int) -> NDArray[_Item]:
     """The part of an endless repetition of `torus` that lies under the window."""
     rows = np.arange(window.top // stride, (window.top + window.height) // stride)
     start = window.left // stride % torus.shape[2]
-    out = np.empty((3, len(rows), window.width // stride), torus.dtype)
+    out = np.empty((len(torus), len(rows), window.width // stride), torus.dtype)
     lines = torus.take(rows, axis=1, mode="wrap")
     for left in range(-start, out.shape[2], torus.shape[2]):
         piece = out[:, :, max(left, 0) : left + torus.shape[2]]
@@ -58,12 +58,14 @@ class KeyTables:
         self.rows = _core.keyed_permutation(self._seed, (0, 3, 0), _format.BUCKETS)
         self._slots = []
         for number, channel in enumerate(_format.CHANNELS):
-            side = _format.TORUS // channel.stride
-            slots = _core.keyed_slots(self._seed, number, 3 * side * side, _format.BUCKETS)
-            self._slots.append(slots.reshape(3, side, side))
+            side = _format.TORUS // _format.LEVELS[channel.level].stride
+            count = (channel.bands.stop - channel.bands.start) * side * side
+            slots = _core.keyed_slots(self._seed, number, count, _format.BUCKETS)
+            self._slots.append(slots.reshape(-1, side, side))
 
     def carriers(self, channel: int, window: Window, length: int = _format.BUCKETS) -> _core.Carriers:
-        slots = _tile(self._slots[channel], window, _format.CHANNELS[channel].stride)
+        stride = _format.LEVELS[_format.CHANNELS[channel].level].stride
+        slots = _tile(self._slots[channel], window, stride)
         return _core.HadamardCarriers(slots, _format.BUCKETS, self.rows[:length])
 
     @functools.cached_property
@@ -72,7 +74,7 @@ class KeyTables:
 
     @functools.cached_property
     def _pilot(self) -> list[Floats]:
-        """By channel, the coefficients of one period of a pilot whose samples have unit power."""
+        """By level, the coefficients of one period of a pilot whose samples have unit power."""
         details = []
         for tones, step, levels in zip(self.tones, _format.PLANE_STEPS, _format.PLANE_LEVELS, strict=True):
             side = _core.PILOT_PERIOD // step
@@ -83,8 +85,12 @@ class KeyTables:
             details += analyse((period / period.std()).astype(np.float32), levels)[0]
         return details
 
-    def pilot(self, channel: int, window: Window) -> Floats:
-        return _tile(self._pilot[channel], window, _format.CHANNELS[channel].stride)
+    def pilot(self, level: int, window: Window) -> Floats:
+        return _tile(self._pilot[level], window, _format.LEVELS[level].stride)
+
+    def pilot_power(self, level: int) -> float:
+        """The mean square of the pilot's coefficients, summed over the level's bands."""
+        return 3 * float(np.square(self._pilot[level]).mean())
 
 
 _cached_tables = functools.lru_cache(_CACHED_KEYS)(KeyTables)
