@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._errors import EmbedError
 from ..scheme import _game
-from ._format import CHROMA, LEVELS, PLANE_STEPS
+from ._format import BLOCK, CHROMA, LEVELS, MAIN_LEVEL, PLANE_STEPS
 from ._observation import BIN_VARIANCES, Observation
 from ._recipe import Recipe
 from ._tables import KeyTables
@@ -47,6 +47,8 @@ def masking_variance(bands: Floats) -> Floats:
 
 def _game_deviations(counts: NDArray[np.float64]) -> NDArray[np.float64]:
     """sigma_W for each bin of variance."""
+    if not counts.any():
+        return counts
     variance = BIN_VARIANCES + _VARIANCE_FLOOR
     phi = _game.perceptual_weight(variance, counts)
     game = _game.solve(
@@ -63,12 +65,15 @@ def _round_trip(level: int, pitch: float) -> float:
 
 
 def _coverage(host: Observation, level: int) -> Floats:
-    """1 where the picture is opaque, falling to 0 on padding and transparent pixels."""
+    """1 where the picture is opaque, falling to 0 on padding, transparent pixels and, for chroma, greys."""
     height, width = host.bands[level].shape[1:]
     coverage = np.ones((1, height, width), np.float32)
     if host.source.opacity is not None:
         to_image = host.to_grid.inverse() @ host.window.samples(LEVELS[level].stride, centred=True)
         coverage[0] = host.source.sample(host.source.opacity, to_image, width, height).clip(0, 1)
+    if LEVELS[level].plane == CHROMA:  # a tint shows on grey long before it does on a colour
+        times = BLOCK // LEVELS[level].stride
+        coverage *= (np.abs(host.means[CHROMA]) - 0.1).clip(0, 1).repeat(times, 0).repeat(times, 1)
     host.clear_padding(level, coverage)
     return coverage.reshape(height, width)
 
@@ -83,7 +88,7 @@ class Allocation:
         bins = [_core.variance_bins(masking_variance(bands)) for bands in host.bands]
         coverages = [_coverage(host, level) for level in range(len(levels))]
         counts = [_core.histogram(*pair) for pair in zip(bins, coverages, strict=True)]
-        if min(own.sum() for own in counts) < 1:
+        if counts[MAIN_LEVEL].sum() < 4:
             raise EmbedError("the image is almost wholly transparent, so it has nowhere to hold a mark")
         laws = [
             _game_deviations(sum(own for own, level in zip(counts, levels, strict=True) if level.plane == plane))

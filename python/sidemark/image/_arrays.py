@@ -18,7 +18,7 @@ from ._reading import read
 
 _Sample = TypeVar("_Sample", bound=np.generic)
 
-_MARKABLE_MODES = ("L", "LA", "RGB", "RGBA", "RGBX", "CMYK", "I;16", "I;16L", "I;16B", "I;16N", "F")
+_MARKABLE_MODES = ("L", "LA", "RGB", "RGBA", "RGBX", "CMYK", "I", "I;16", "I;16L", "I;16B", "I;16N", "F")
 _FLOAT_SLACK = 0.25  # resampling leaves float images a little outside 0..1; 0..255 is far outside
 
 
@@ -44,14 +44,16 @@ def _from_array(array: NDArray[Any], max_pixels: int) -> Raster:
 def _from_pillow(image: Image.Image, max_pixels: int) -> Raster:
     check_size(*image.size, max_pixels)
     try:
-        if image.mode == "I":  # how Pillow holds some 16-bit files
-            array = np.asarray(image).clip(0, 65535).astype(np.uint16)
-        elif image.mode in _MARKABLE_MODES:
+        if image.mode in _MARKABLE_MODES:
             array = np.asarray(image)
         else:
             array = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
     except (OSError, ValueError, SyntaxError) as error:  # Pillow decodes a file only now
         raise InputError(f"Pillow cannot give this image's pixels: {error}") from error
+    if image.mode == "I" and array.size:  # how Pillow holds some 16-bit files
+        if array.min() < 0 or array.max() > 65535:
+            raise InputError("an image of mode I must hold 16-bit values, 0 to 65535")
+        array = array.astype(np.uint16)
     raster = _from_array(array, max_pixels)
     if image.mode == "CMYK":
         return Raster(~raster.pixels, has_alpha=True, backdrop=0.0)
@@ -72,8 +74,8 @@ def _as_raster(image: object, max_pixels: int) -> Raster:
 def _like_pillow(original: Image.Image, pixels: NDArray[Any]) -> Image.Image:
     if original.mode == "CMYK":
         pixels = ~pixels
-    if original.mode.startswith("I;16"):
-        pixels = pixels.astype({"I;16B": ">u2", "I;16N": "=u2"}.get(original.mode, "<u2"))
+    if original.mode.startswith("I"):
+        pixels = pixels.astype({"I": "=i4", "I;16B": ">u2", "I;16N": "=u2"}.get(original.mode, "<u2"))
     marked = Image.frombytes(original.mode, original.size, pixels.data)
     marked.info = original.info.copy()
     return marked

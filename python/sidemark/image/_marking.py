@@ -145,7 +145,7 @@ def mark(
         # A PSNR that was asked for is given up only to a codec that leaves nothing to read.
         may_raise = raised < _HIGHEST_RAISE and (psnr is None or (deliver is not None and not found and round_number > 0))
         if psnr is None and round_number == 0 and share < _GOOD_SHARE:
-            raised = min(share**-0.5, 2.0)
+            raised = _strength.compensation(plan, amplitude / strength, share)
         elif margin >= _GOOD_MARGIN_DB or (margin > -math.inf and round_number > 0 and (not may_raise or round_number == _ROUNDS - 1)):
             return Marked(out, reached, margin, float(strength) * raised, _warnings(margin, raised, psnr))
         elif may_raise:

@@ -33,8 +33,11 @@ class Observation:
         self.to_grid = to_grid
         self.window = Window.around(source.size, to_grid)
         self.bands: list[Floats] = []  # by level, like the weights
+        self.means: list[Floats] = []  # by plane, of each block
         for plane in range(len(source.planes)):
-            self.bands += analyse(source.on_grid(plane, to_grid, self.window), PLANE_LEVELS[plane])[0]
+            details, approximation = analyse(source.on_grid(plane, to_grid, self.window), PLANE_LEVELS[plane])
+            self.bands += details
+            self.means.append(approximation / (1 << PLANE_LEVELS[plane]))
         self.weights = [self.weigh(level, close_variance(bands)) for level, bands in enumerate(self.bands)]
 
     @property

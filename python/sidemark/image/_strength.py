@@ -29,10 +29,11 @@ class _Edit(NamedTuple):
     worth: float
 
 
-_EDITS = (_Edit(math.inf, 66.0, 20.0, 20.5), _Edit(320, 1.9, 0.5, 16.8))  # JPEG 30, and a thumbnail at JPEG 85
+_EDITS = (_Edit(math.inf, 66.0, 8.0, 20.5), _Edit(320, 1.9, 0.5, 16.8))  # JPEG 30, and a thumbnail at JPEG 85
 _HOST_SHARE = 0.31  # of the host's power, that still acts as noise
 # Visibility allowed at a margin of 0 dB, how much less for each dB of margin, and the least ever used.
-_AT_THRESHOLD, _PER_DB, _LEAST = 18.0, 1.5, 12.5
+_AT_THRESHOLD, _PER_DB, _LEAST = 18.0, 1.5, 13.5
+_MOST = 21.0
 _LOWEST_PSNR = 35.0
 
 
@@ -58,6 +59,11 @@ def amplitude_for_psnr(plan: Allocation, psnr: float) -> float:
 
 def usual_amplitude(plan: Allocation) -> float:
     return 14.0 / visibility(plan)
+
+
+def compensation(plan: Allocation, amplitude: float, share: float) -> float:
+    """How much stronger to make a mark of which clipping or a codec left only `share`."""
+    return max(1.0, min(share**-0.35, _MOST / (visibility(plan) * amplitude)))
 
 
 def _snr(subspaces: list[Subspace], pitch: float, noise: float) -> float:
