@@ -147,19 +147,20 @@ std::vector<Floats> to_arrays(const std::vector<std::vector<float>>& vectors) {
 using ChannelArguments = std::tuple<Floats, double, double, py::object>;
 
 Embedding embed_channels(const DirtyPaperCode& code, const Array<uint8_t>& message,
-                         const std::vector<ChannelArguments>& arguments, const Array<double>& cones, size_t max_rounds,
-                         double tolerance) {
-  check(cones.size() == 1 || (cones.size() > 1 && count_of(cones) == arguments.size()), "give one cone, or one for each channel");
+                         const std::vector<ChannelArguments>& arguments, const Array<double>& cones,
+                         size_t max_rounds, double tolerance) {
+  check(cones.size() == 1 || (cones.size() > 1 && count_of(cones) == arguments.size()),
+        "give one cone, or one for each channel");
   std::vector<Channel> channels;
   for (const auto& [host, power, vote, interference] : arguments) {
     check(interference.is_none() || py::isinstance<BoundInterference>(interference),
           "a channel's interference is of the wrong type");
-    channels.push_back(
-        {to_vector(host), power, vote, checked(interference.cast<const BoundInterference*>(), code), cones.data()[channels.size() % count_of(cones)]});
+    channels.push_back({to_vector(host), power, vote,
+                        checked(interference.cast<const BoundInterference*>(), code),
+                        cones.data()[channels.size() % count_of(cones)]});
   }
-  return without_gil([&, bits = to_vector(message)] {
-    return embed(code, bits, channels, {max_rounds, tolerance});
-  });
+  return without_gil(
+      [&, bits = to_vector(message)] { return embed(code, bits, channels, {max_rounds, tolerance}); });
 }
 
 void bind_loops(py::module_& module) {

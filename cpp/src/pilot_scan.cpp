@@ -15,16 +15,20 @@ constexpr size_t kAngles = 640;           // over half a turn
 constexpr double kStep = kPi / kAngles;   // 0.5%, in angle and in the logarithm of scale alike
 constexpr double kStretchStep = 0.0065;   // a single axis moves a tone less than a scale does
 constexpr size_t kStretches = 256;        // ratios of the two axis scales: up to 2.3 either way
-constexpr float kLevels = 9;              // byte levels for a power of 1; the cap must stay under 64
 constexpr float kNoiseDeviation = 0.82F;  // of the capped, interpolated power of noise
-constexpr float kWorthKeeping = 3.0F;     // deviations
+constexpr float kWorthKeeping = 3.5F;     // deviations
 constexpr double kSameBins = 1.5;         // maps that move a typical tone less than this are one peak
 constexpr double kTypicalTone = 20;
-static_assert(kLevels * Spectrum::kPowerCap < 63.5F);
+constexpr auto kNeutral = static_cast<uint8_t>(kPowerLevels);
+static_assert(kPowerLevels * Spectrum::kPowerCap < 31.5F);
 
-uint8_t to_level(float power) {
-  return static_cast<uint8_t>(static_cast<int>(power * kLevels + 0.5F));
-}  // NOLINT(bugprone-incorrect-roundings): never negative
+void sample(const Spectrum& spectrum, const float* xs, float x_scale, const float* ys, float y_scale,
+            size_t count, uint8_t* out) {
+  kernels().sample_levels(
+      {spectrum.powers(), static_cast<int>(spectrum.size()), spectrum.limit(), xs, ys, x_scale, y_scale},
+      count, out);
+}
+
 int steps_of(double value, double step) { return static_cast<int>(std::lround(std::log(value) / step)); }
 
 // A byte image of the power, and each tone's offset in it for every variant (mirror, quarter turn).
@@ -40,7 +44,7 @@ SlidingMap polar_map(const PilotPlane& plane, double bins_per_unit, int first_sc
   for (const Tone& tone : plane.tones) radii.push_back(steps_of(std::hypot(tone.fx, tone.fy), kStep));
   const auto [lowest, highest] = std::minmax_element(radii.begin(), radii.end());
   const size_t rows = static_cast<size_t>(*highest - *lowest) + scales;
-  SlidingMap map{std::vector<uint8_t>(rows * 2 * kAngles, to_level(1)), 2 * kAngles, {{}, {}}};
+  SlidingMap map{std::vector<uint8_t>(rows * 2 * kAngles, kNeutral), 2 * kAngles, {{}, {}}};
   std::array<float, kAngles> cosines{};
   std::array<float, kAngles> sines{};
   for (size_t a = 0; a < kAngles; ++a) {
@@ -52,8 +56,7 @@ SlidingMap polar_map(const PilotPlane& plane, double bins_per_unit, int first_sc
         static_cast<float>(bins_per_unit * std::exp(kStep * (static_cast<int>(row) + *lowest + first_scale)));
     if (radius > 1.3F * plane.spectrum->limit()) break;
     uint8_t* levels = &map.levels[row * map.stride];
-    for (size_t a = 0; a < kAngles; ++a)
-      levels[a] = to_level(plane.spectrum->power(radius * cosines[a], radius * sines[a]));
+    sample(*plane.spectrum, cosines.data(), radius, sines.data(), radius, kAngles, levels);
     std::copy_n(levels, kAngles, levels + kAngles);
   }
   for (size_t k = 0; k < plane.tones.size(); ++k) {
@@ -76,21 +79,21 @@ SlidingMap axis_map(const PilotPlane& plane, double bins_per_unit, int first_sca
     highest = std::max(highest, steps_of(std::max(std::abs(tone.fx), tone.fy), kStretchStep));
   }
   const size_t rows = static_cast<size_t>(highest - lowest) + scales;
-  const size_t columns = rows + kStretches;
+  const size_t columns = divide_up(rows + kStretches, 64) * 64;
   std::vector<float> bins(columns);
   for (size_t i = 0; i < columns; ++i) {
     const int step = static_cast<int>(i) - static_cast<int>(kStretches / 2) + lowest + first_scale;
     bins[i] = static_cast<float>(bins_per_unit * std::exp(kStretchStep * step));
   }
-  SlidingMap map{std::vector<uint8_t>(rows * 2 * columns, to_level(1)), 2 * columns, {{}, {}, {}, {}}};
+  SlidingMap map{std::vector<uint8_t>(rows * 2 * columns, kNeutral), 2 * columns, {{}, {}, {}, {}}};
   const float limit = plane.spectrum->limit();
+  const size_t reached = divide_up(std::lower_bound(bins.begin(), bins.end(), limit) - bins.begin(), 64) * 64;
+  const std::vector<float> ones(columns, 1);
   for (size_t row = 0; row < rows && bins[row + kStretches / 2] < limit; ++row) {
     const float fy = bins[row + kStretches / 2];
     uint8_t* levels = &map.levels[row * map.stride];
-    for (size_t i = 0; i < columns && bins[i] < limit; ++i) {
-      levels[i] = to_level(plane.spectrum->power(bins[i], fy));
-      levels[columns + i] = to_level(plane.spectrum->power(-bins[i], fy));
-    }
+    sample(*plane.spectrum, bins.data(), 1, ones.data(), fy, reached, levels);
+    sample(*plane.spectrum, bins.data(), -1, ones.data(), fy, reached, levels + columns);
   }
   for (const Tone& tone : plane.tones) {
     const auto x = static_cast<size_t>(steps_of(std::abs(tone.fx), kStretchStep) - lowest);
@@ -114,7 +117,6 @@ std::vector<Peak> slide(const std::vector<SlidingMap>& maps, size_t rows, size_t
   const Kernels& simd = kernels();
   std::vector<Peak> peaks;
   std::vector<const uint8_t*> inputs;
-  std::vector<uint16_t> sums(columns);
   std::array<std::vector<float>, 2> scores{std::vector<float>(columns), std::vector<float>(columns)};
   std::vector<float> joint(columns);
   const auto better = [](const Peak& a, const Peak& b) { return a.score > b.score; };
@@ -125,11 +127,9 @@ std::vector<Peak> slide(const std::vector<SlidingMap>& maps, size_t rows, size_t
         inputs.clear();
         for (const size_t offset : maps[p].offsets[variant])
           inputs.push_back(&maps[p].levels[offset + row * maps[p].stride]);
-        simd.sum_byte_rows(inputs.data(), inputs.size(), columns, sums.data());
         const auto tones = static_cast<float>(inputs.size());
-        const float scale = 1 / (kLevels * kNoiseDeviation * std::sqrt(tones));
-        for (size_t i = 0; i < columns; ++i)
-          scores[p][i] = (static_cast<float>(sums[i]) - kLevels * tones) * scale;
+        simd.sum_levels(inputs.data(), inputs.size(), columns, kPowerLevels * tones,
+                        1 / (kPowerLevels * kNoiseDeviation * std::sqrt(tones)), scores[p].data());
       }
       if (simd.joint_scores(scores[0].data(), scores[1].data(), columns, joint.data()) <= bar) continue;
       for (uint32_t i = 0; i < columns; ++i) {

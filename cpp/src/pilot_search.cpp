@@ -113,8 +113,8 @@ PilotSearch::PilotSearch(std::vector<PilotPlane> planes, double bins_per_cycle)
   constexpr int kMost = kMaxTone;
   for (PilotPlane& plane : planes_) {
     require(plane.spectrum != nullptr, "a plane has no spectrum");
-    require(!plane.tones.empty() && plane.tones.size() % 4 == 0 && plane.tones.size() <= 512,
-            "a plane needs 4, 8 ... 512 tones");
+    require(!plane.tones.empty() && plane.tones.size() % 8 == 0 && plane.tones.size() <= 512,
+            "a plane needs 8, 16 ... 512 tones");
     for (const Tone& tone : plane.tones) {
       require(tone.fy > 0 && tone.fy <= kMost && tone.fx != 0 && tone.fx >= -kMost && tone.fx <= kMost &&
                   std::abs(tone.phase) < 100,

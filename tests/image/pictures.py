@@ -41,13 +41,28 @@ def psnr(first, second, peak=255):
 
 def jpeg(image, quality):
     encoded = io.BytesIO()
-    (image if isinstance(image, Image.Image) else Image.fromarray(image)).save(encoded, "JPEG", quality=quality)
+    (image if isinstance(image, Image.Image) else Image.fromarray(image)).save(
+        encoded, "JPEG", quality=quality
+    )
     return Image.open(encoded)
 
 
 def text_page(width, height, size=20):
     page = Image.new("RGB", (width, height), "white")
-    words = ["the", "quick", "brown", "fox", "jumps", "over", "a", "lazy", "dog", "while", "nobody", "watches"]
+    words = [
+        "the",
+        "quick",
+        "brown",
+        "fox",
+        "jumps",
+        "over",
+        "a",
+        "lazy",
+        "dog",
+        "while",
+        "nobody",
+        "watches",
+    ]
     random = np.random.default_rng(1)
     for top in range(4 * size, height - 4 * size, size * 3 // 2):
         line = " ".join(random.choice(words, (width - 8 * size) * 4 // (size * 10)))

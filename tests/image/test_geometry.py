@@ -30,7 +30,9 @@ def transform_after(edit):
 @pytest.mark.parametrize("degrees", [0, 1, 37, 90, 134, 180, -90, -161])
 def test_rotation_and_mirroring_are_reported(degrees, mirrored):
     flip = ImageOps.mirror if mirrored else lambda picture: picture
-    seen = transform_after(lambda picture: flip(picture).rotate(degrees, Image.Resampling.BICUBIC, expand=True))
+    seen = transform_after(
+        lambda picture: flip(picture).rotate(degrees, Image.Resampling.BICUBIC, expand=True)
+    )
     assert seen.mirrored == mirrored
     assert (seen.rotation - degrees + 180) % 360 - 180 == pytest.approx(0, abs=0.15)
     assert (seen.scale_x, seen.scale_y) == pytest.approx((UNIT, UNIT), rel=0.005)
@@ -56,7 +58,9 @@ def test_a_crop_reports_where_the_centre_was(box):
 def test_a_picture_that_fills_a_quarter_of_the_screen(screen, name, corner):
     shot = text_page(*screen, size=14)
     scale = screen[0] / 1920
-    shown = Image.fromarray(marked_photo(name)).resize((round(880 * scale), round(587 * scale)), Image.Resampling.LANCZOS)
+    shown = Image.fromarray(marked_photo(name)).resize(
+        (round(880 * scale), round(587 * scale)), Image.Resampling.LANCZOS
+    )
     shot.paste(shown, (round(corner[0] * scale), round(corner[1] * scale)))
     assert payload_in(shot) == PAYLOAD
 

@@ -107,7 +107,9 @@ def test_text_payloads(text):
     assert sidemark.extract(sidemark.embed(photo(), text, KEY), KEY).text == text
 
 
-@pytest.mark.parametrize("payload", [b"\0", b"\0\0ab\0", b"\xff" * 8, bytes(range(17, 41)), bytes(range(128, 256))])
+@pytest.mark.parametrize(
+    "payload", [b"\0", b"\0\0ab\0", b"\xff" * 8, bytes(range(17, 41)), bytes(range(128, 256))]
+)
 def test_binary_payloads(payload):
     found = sidemark.extract(sidemark.embed(photo(), payload, KEY), KEY)
     assert found.payload == payload
@@ -162,7 +164,9 @@ def test_memory_layout_changes_nothing(layout):
     assert (arranged == deep).all()
 
 
-@pytest.mark.parametrize(("dtype", "peak"), [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1), (np.float64, 1)])
+@pytest.mark.parametrize(
+    ("dtype", "peak"), [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1), (np.float64, 1)]
+)
 @pytest.mark.parametrize("channels", [0, 1, 3, 4])
 def test_type_shape_and_depth_are_kept(dtype, peak, channels):
     rgba = np.dstack([photo(), np.full((400, 600), 250)])
@@ -220,7 +224,14 @@ def test_bad_images(image, cause):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"strength": 0}, {"strength": np.nan}, {"strength": "1"}, {"psnr": -3}, {"psnr": 40, "strength": 2}, {"threads": 0}],
+    [
+        {"strength": 0},
+        {"strength": np.nan},
+        {"strength": "1"},
+        {"psnr": -3},
+        {"psnr": 40, "strength": 2},
+        {"threads": 0},
+    ],
 )
 def test_bad_settings(settings):
     with pytest.raises(sidemark.InputError, match=next(iter(settings))):
@@ -233,7 +244,9 @@ def test_a_key_must_be_a_key():
 
 
 @pytest.mark.parametrize("wanted", [36, 42, 48])
-@pytest.mark.parametrize("picture", [photo, lambda: np.full((300, 400), 255, np.uint8)], ids=["photo", "white"])
+@pytest.mark.parametrize(
+    "picture", [photo, lambda: np.full((300, 400), 255, np.uint8)], ids=["photo", "white"]
+)
 def test_psnr_is_met(picture, wanted):
     assert wanted <= psnr(picture(), sidemark.embed(picture(), PAYLOAD, KEY, psnr=wanted)) <= wanted + 0.05
 

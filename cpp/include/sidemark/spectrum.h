@@ -22,6 +22,10 @@ class Spectrum {
   [[nodiscard]] float power(float fx, float fy) const;                // capped; 1 past the limit
   [[nodiscard]] float limit() const { return static_cast<float>(size_) / 2 - 3; }
 
+  // The capped power, in rows of size() from fy = 0, with fx = 0 in their middle.
+  [[nodiscard]] const float* powers() const { return &power_[size_]; }
+  [[nodiscard]] size_t size() const { return size_; }
+
  private:
   // Row fy holds fx from -size / 2 up. Rows run from fy = -1, for interpolation; the rest is by symmetry.
   [[nodiscard]] size_t at(int fx, int fy) const {

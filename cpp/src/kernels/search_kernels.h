@@ -62,15 +62,55 @@ inline void fft_strip(float* real, float* imag, size_t size, const float* cosine
   }
 }
 
-// Values are at most 63, so four of them add up in a byte. `taps` is a multiple of four.
-inline void sum_byte_rows(const uint8_t* const* rows, size_t taps, size_t count, uint16_t* __restrict out) {
-  for (size_t i = 0; i < count; ++i) out[i] = 0;
-  for (size_t tap = 0; tap < taps; tap += 4) {
-    const uint8_t* __restrict a = rows[tap];
-    const uint8_t* __restrict b = rows[tap + 1];
-    const uint8_t* __restrict c = rows[tap + 2];
-    const uint8_t* __restrict d = rows[tap + 3];
-    for (size_t i = 0; i < count; ++i) out[i] += static_cast<uint8_t>(a[i] + b[i] + c[i] + d[i]);
+// Bilinear samples of the power, as byte levels. Only the fetch of the four corners is scalar.
+inline void sample_levels(const PowerCurve& curve, size_t count, uint8_t* __restrict out) {
+  constexpr size_t kBatch = 64;
+  const PowerCurve c = curve;
+  const float middle = static_cast<float>(c.stride) / 2;
+  for (size_t first = 0; first < count; first += kBatch) {
+    float right[kBatch];
+    float down[kBatch];
+    float inside[kBatch];
+    int32_t corner[kBatch];
+    for (size_t i = 0; i < kBatch; ++i) {
+      const float x = c.xs[first + i] * c.x_scale;
+      const float y = c.ys[first + i] * c.y_scale;
+      inside[i] = larger(larger(x, -x), y) < c.limit ? 1 : 0;
+      const float column = x * inside[i] + middle;
+      const float row = y * inside[i];
+      right[i] = column - static_cast<float>(static_cast<int>(column));
+      down[i] = row - static_cast<float>(static_cast<int>(row));
+      corner[i] = static_cast<int>(row) * c.stride + static_cast<int>(column);
+    }
+    float above[kBatch][2];
+    float below[kBatch][2];
+    for (size_t i = 0; i < kBatch; ++i) {
+      __builtin_memcpy(above[i], c.power + corner[i], sizeof above[i]);
+      __builtin_memcpy(below[i], c.power + corner[i] + c.stride, sizeof below[i]);
+    }
+    for (size_t i = 0; i < kBatch; ++i) {
+      const float upper = above[i][0] + right[i] * (above[i][1] - above[i][0]);
+      const float lower = below[i][0] + right[i] * (below[i][1] - below[i][0]);
+      const float power = 1 + inside[i] * (upper + down[i] * (lower - upper) - 1);
+      const float level = power * kPowerLevels + 0.5F;
+      out[first + i] = static_cast<uint8_t>(static_cast<int>(level));
+    }
+  }
+}
+
+// (sum of the rows - mean) * scale. Levels are at most 31, so eight of them add up in a byte.
+inline void sum_levels(const uint8_t* const* rows, size_t taps, size_t count, float mean, float scale,
+                       float* __restrict out) {
+  constexpr size_t kBatch = 64;
+  for (size_t first = 0; first < count; first += kBatch) {
+    uint16_t sums[kBatch] = {};
+    for (const uint8_t* const* r = rows; r < rows + taps; r += 8) {
+      for (size_t i = 0, at = first; i < kBatch; ++i, ++at) {
+        sums[i] += static_cast<uint8_t>(r[0][at] + r[1][at] + r[2][at] + r[3][at] + r[4][at] + r[5][at] +
+                                        r[6][at] + r[7][at]);
+      }
+    }
+    for (size_t i = 0; i < kBatch; ++i) out[first + i] = (static_cast<float>(sums[i]) - mean) * scale;
   }
 }
 

@@ -29,7 +29,8 @@ const Kernels kTable = {
     warp_row,
     add_equalised,
     fft_strip,
-    sum_byte_rows,
+    sample_levels,
+    sum_levels,
     joint_scores,
 };
 

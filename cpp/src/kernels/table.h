@@ -34,6 +34,17 @@ struct WarpRow {
   float x, y, step_x, step_y;
 };
 
+constexpr float kPowerLevels = 4;  // byte levels for a power of 1
+
+// The points (xs[i] * x_scale, ys[i] * y_scale) in the upper half of a power spectrum.
+struct PowerCurve {
+  const float* power;  // rows from fy = 0, with fx = 0 in their middle
+  int stride;
+  float limit;  // past it the power counts as 1
+  const float *xs, *ys;
+  float x_scale, y_scale;
+};
+
 struct Kernels {
   // carrier_kernels.h
   void (*chacha_group)(const uint32_t* state, uint32_t first_block, uint32_t* words);
@@ -64,7 +75,9 @@ struct Kernels {
                         float* sums);
   // search_kernels.h
   void (*fft_strip)(float* real, float* imag, size_t size, const float* cosines, const float* sines);
-  void (*sum_byte_rows)(const uint8_t* const* rows, size_t taps, size_t count, uint16_t* out);
+  void (*sample_levels)(const PowerCurve& curve, size_t count, uint8_t* out);  // counts are multiples of 64
+  void (*sum_levels)(const uint8_t* const* rows, size_t taps, size_t count, float mean, float scale,
+                     float* out);
   float (*joint_scores)(const float* first, const float* second, size_t count, float* out);
 };
 

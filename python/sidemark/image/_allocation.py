@@ -91,12 +91,16 @@ class Allocation:
         if counts[MAIN_LEVEL].sum() < 4:
             raise EmbedError("the image is almost wholly transparent, so it has nowhere to hold a mark")
         laws = [
-            _game_deviations(sum(own for own, level in zip(counts, levels, strict=True) if level.plane == plane))
+            _game_deviations(
+                sum(own for own, level in zip(counts, levels, strict=True) if level.plane == plane)
+            )
             if recipe.play_game
             else np.ones_like(BIN_VARIANCES)
             for plane in range(len(host.source.planes))
         ]
-        gains = [np.interp(math.log(self.pitch), np.log(_PITCHES), column) for column in zip(*_GAINS, strict=True)]
+        gains = [
+            np.interp(math.log(self.pitch), np.log(_PITCHES), column) for column in zip(*_GAINS, strict=True)
+        ]
         band_gains = np.empty((len(levels), 3), np.float32)
         for gain, (level, bands) in zip(gains, host.channels, strict=False):
             band_gains[level, bands] = gain * min(1, 1.6 * self.round_trips[level])

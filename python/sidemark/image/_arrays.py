@@ -136,7 +136,9 @@ def embed(
         raise InputError("marking would break the image's transparent colour; convert it to RGBA first")
     raster = _as_raster(image, max_pixels)
     pixels = mark(raster, message, key, strength=strength, psnr=psnr, threads=threads).pixels
-    return _like_pillow(image, pixels) if isinstance(image, Image.Image) else _like_array(image, raster, pixels)
+    return (
+        _like_pillow(image, pixels) if isinstance(image, Image.Image) else _like_array(image, raster, pixels)
+    )
 
 
 def extract(

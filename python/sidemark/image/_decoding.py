@@ -107,8 +107,10 @@ class Decoder:
     def _attempts(self, thorough: bool) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
         """Cheapest first: each code's best word, and then the runners-up where there is a sign of a mark."""
         for guess in self._guesses:
-            for code in codes(guess.size_class):
-                yield guess, code, guess.weights, 1
+            # A long frame that can be read always shows clear evidence; a short one may not.
+            if guess.evidence >= _WORTH_A_LIST or (thorough and guess.size_class <= 16):
+                for code in codes(guess.size_class):
+                    yield guess, code, guess.weights, 1
         if not thorough or self.evidence < _WORTH_A_LIST:
             return
         for place, guess in enumerate(self._guesses[:3]):
@@ -120,5 +122,7 @@ class Decoder:
                 for weights in self._priors if place == 0 else [guess.weights]:
                     # A first decision is mostly right even when it fails, so it shows which channels survived.
                     for _ in range(2):
-                        weights, _snr = fit(guess.symbols, code.decode(_weighted(weights, guess.symbols)).codeword)
+                        weights, _snr = fit(
+                            guess.symbols, code.decode(_weighted(weights, guess.symbols)).codeword
+                        )
                     yield guess, code, weights, count

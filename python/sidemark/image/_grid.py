@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
@@ -16,6 +17,11 @@ from ._wavelet import Floats
 # Pixels are first averaged in boxes, which is cheap, down to this many samples for each one of the grid.
 _OVERSAMPLING = 1.5
 _FEWEST_PIXELS_A_SAMPLE = 0.68
+
+
+# glibc hands freed memory back to the system, to be faulted in again on the next call, until it has once seen
+# a block as large as a call's temporaries. This one is never touched, so it costs nothing.
+np.empty(24 << 20, np.uint8)
 
 
 class Window(NamedTuple):
@@ -72,7 +78,9 @@ class Source:
         if chroma is not None and max(chroma.max(), -chroma.min()) > 0.01:  # grey stored as RGB has none
             self.planes.append(chroma)
         self.pitch = self.factor * raster.reduction  # pixels for each sample of these planes
-        self._from_image = Affine.scaling(1 / self.pitch, *(side / 2 / self.pitch - 0.5 for side in self.size))
+        self._from_image = Affine.scaling(
+            1 / self.pitch, *(side / 2 / self.pitch - 0.5 for side in self.size)
+        )
 
     def sample(self, plane: Floats, to_image: Affine, width: int, height: int) -> Floats:
         """Resamples one of this source's planes where `to_image` sends each output index."""

@@ -44,6 +44,10 @@ class Subspace(NamedTuple):
     host_power: float  # Q
     unit_noise: float  # N, for noise of variance 1 on every coefficient
 
+    def scaled(self, factor: float) -> Subspace:
+        """For a slightly different amplitude. Only the gains' proportions matter, so they stay."""
+        return self._replace(power=self.power * factor**2)
+
     @property
     def noise(self) -> float:
         return _NOISE * self.unit_noise + _HEDGE * self.host_power + 1e-30
@@ -64,26 +68,27 @@ class Feedback(NamedTuple):
     weights: list[Floats]
 
 
-def retained(host: Observation, changes: list[Floats], seen: Observation) -> list[float]:
-    """The share of each level's change that is in `seen`, as the reader weighs it."""
-    shares = []
-    for before, change, after, weights in zip(host.bands, changes, seen.bands, host.weights, strict=False):
-        weighted = change * np.minimum(weights, 0.05)  # a few dead-flat places must not decide it
-        shares.append(min(max(_dot(weighted, after - before) / (_dot(weighted, change) + 1e-20), 0.05), 1.0))
-    return shares
+def retained(host: Observation, changes: list[Floats], seen: Observation, level: int) -> float:
+    """The share of a level's change that is in `seen`, as the reader weighs it."""
+    weighted = changes[level] * np.minimum(host.weights[level], 0.05)  # dead-flat places must not decide it
+    share = _dot(weighted, seen.bands[level] - host.bands[level]) / (_dot(weighted, changes[level]) + 1e-20)
+    return min(max(share, 0.05), 1.0)
 
 
 def feedback(host: Observation, changes: list[Floats], seen: Observation) -> Feedback:
-    gains = retained(host, changes, seen)
-    errors = [seen.bands[level] - host.bands[level] - gain * changes[level] for level, gain in enumerate(gains)]
-    return Feedback(gains, errors, seen.weights[: len(gains)])
+    levels = range(min(len(host.bands), len(seen.bands)))  # a codec may drop the colour, or add some
+    gains = [retained(host, changes, seen, level) for level in levels]
+    errors = [seen.bands[level] - host.bands[level] - gains[level] * changes[level] for level in levels]
+    return Feedback(gains, errors, seen.weights)
 
 
 class Embedder:
     def __init__(self, host: Observation, plan: Allocation, tables: KeyTables, length: int) -> None:
         self._host = host
         self._plan = plan
-        self._carriers = [tables.carriers(number, host.window, length) for number in range(len(host.channels))]
+        self._carriers = [
+            tables.carriers(number, host.window, length) for number in range(len(host.channels))
+        ]
 
     def project(self, amplitude: float, known: Feedback | None = None) -> list[Subspace]:
         """Despreads everything that the reader will see besides the mark: host, pilot and known errors."""
@@ -128,7 +133,6 @@ class Embedder:
             channels.append((subspace.host, subspace.power, vote, interference))
         cones = [subspace.cone_tan2 if recipe.cancel_host else _OPEN_CONE for subspace in subspaces]
         result = _core.embed(code, message, channels, cones, _MAX_ROUNDS, _TOLERANCE)
-        self.code, self.codeword = code, result.path.codeword
 
         changes = [pilot * amplitude for pilot in self._plan.pilots]
         for number, watermark in enumerate(result.watermarks):
@@ -136,18 +140,25 @@ class Embedder:
                 level, bands = self._host.channels[number]
                 deviation = self._plan.deviations[level][bands]
                 scale = amplitude / math.sqrt(code.length * subspaces[number].power)  # sigma_W / sqrt(nP)
-                changes[level][bands] += deviation * self._carriers[number].spread(watermark * scale).reshape(deviation.shape)
+                changes[level][bands] += deviation * self._carriers[number].spread(watermark * scale).reshape(
+                    deviation.shape
+                )
         return changes
 
 
 def _best_code(
-    subspaces: list[Subspace], votes: list[float], codes: Sequence[_core.DirtyPaperCode], message: NDArray[np.uint8]
+    subspaces: list[Subspace],
+    votes: list[float],
+    codes: Sequence[_core.DirtyPaperCode],
+    message: NDArray[np.uint8],
 ) -> _core.DirtyPaperCode:
     """Index bits find a codeword that the host already leans to, but leave a weaker code. Weighs the two."""
     host = np.sum([vote * subspace.host for vote, subspace in zip(votes, subspaces, strict=True)], axis=0)
     push = sum(vote * math.sqrt(subspace.power) for vote, subspace in zip(votes, subspaces, strict=True))
 
     def merit(code: _core.DirtyPaperCode) -> float:
-        return (push + _LEAN * code.closest(host, message).correlation / code.length) / math.sqrt(needed_snr(code))
+        return (push + _LEAN * code.closest(host, message).correlation / code.length) / math.sqrt(
+            needed_snr(code)
+        )
 
     return max(codes, key=merit)

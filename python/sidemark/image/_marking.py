@@ -16,23 +16,21 @@ from .._frame import TryBudget, size_class
 from .._keys import Key
 from . import _strength
 from ._allocation import Allocation
-from ._decoding import Decoded, Decoder, needed_snr
+from ._decoding import Decoder, needed_snr
 from ._format import LEVELS, MAIN_LEVEL, codes
 from ._grid import Source, aligned, grid_side
-from ._informed import Embedder, feedback, retained
+from ._informed import Embedder, Subspace, feedback, retained
 from ._observation import Observation
 from ._raster import Raster, check_threads
 from ._recipe import EVERYTHING, Recipe
-from ._tables import KeyTables, tables_for
+from ._tables import tables_for
 from ._wavelet import Floats, synthesise
 
-DEBUG = {}
 _SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000
 _DITHER = 0.6  # enough to carry changes under half a level; more only adds noise
 _PSNR_TOLERANCE = 0.04
 _ROUNDS = 6
-_GOOD_MARGIN_DB = 3.0
-_GOOD_SHARE = 0.72  # of the main level's change; clipping or a coarse codec can leave less
+_GOOD_MARGIN_DB = 5.0
 _RAISE, _HIGHEST_RAISE = 1.35, 3.5
 
 
@@ -63,11 +61,9 @@ def _check_shape(width: int, height: int) -> None:
             f"{_SMALLEST_SQUARE}, and sides of at least {_SHORTEST_SIDE}"
         )
     if max(width, height) > _LONGEST_ASPECT * min(width, height):
-        raise EmbedError(f"{width} x {height} is too narrow to mark: at most {_LONGEST_ASPECT} to 1 would fit")
-
-
-def _decode(seen: Observation, tables: KeyTables) -> Decoded | None:
-    return Decoder(seen.despread(tables)).decode(tables.framer, TryBudget())
+        raise EmbedError(
+            f"{width} x {height} is too narrow to mark: at most {_LONGEST_ASPECT} to 1 would fit"
+        )
 
 
 def _render(
@@ -92,6 +88,26 @@ def _render(
     return scale, reached
 
 
+def _first_aim(
+    embedder: Embedder,
+    plan: Allocation,
+    size: tuple[int, int],
+    snr: float,
+    strength: float,
+    psnr: float | None,
+) -> tuple[float, list[Subspace]]:
+    """The amplitude to start from, and the host as despread for it. `snr` is what the code needs."""
+    if psnr is not None:
+        amplitude = _strength.amplitude_for_psnr(plan, psnr)
+        return amplitude, embedder.project(amplitude)
+    usual = _strength.usual_amplitude(plan)
+    subspaces = embedder.project(usual)
+    amplitude = strength * _strength.automatic_amplitude(plan, subspaces, usual, size, snr)
+    if 0.8 < amplitude / usual < 1.25:
+        return amplitude, [subspace.scaled(amplitude / usual) for subspace in subspaces]
+    return amplitude, embedder.project(amplitude)
+
+
 def mark(
     raster: Raster,
     payload: bytes,
@@ -110,6 +126,7 @@ def mark(
     """
     check_settings(strength, psnr)
     check_threads(threads)
+    strength, psnr = float(strength), psnr and float(psnr)
     tables = tables_for(key)
     _check_shape(*raster.size)
     host = Observation(Source(raster, threads), aligned(raster.size, grid_side(raster.size)))
@@ -119,17 +136,11 @@ def mark(
     message = np.unpackbits(np.frombuffer(tables.framer.seal(payload), np.uint8))
     plan = Allocation(host, tables, recipe)
     embedder = Embedder(host, plan, tables, choices[0].length)
-    if psnr is None:
-        usual = _strength.usual_amplitude(plan)
-        trial = embedder.project(usual)
-        amplitude = float(strength) * _strength.automatic_amplitude(plan, trial, usual, raster.size, needed_snr(choices[0]))
-    else:
-        amplitude = _strength.amplitude_for_psnr(plan, psnr)
+    amplitude, subspaces = _first_aim(embedder, plan, raster.size, needed_snr(choices[0]), strength, psnr)
 
     out = np.empty(raster.pixels.shape, raster.pixels.dtype)
-    known, raised = None, 1.0
-    for round_number in range(_ROUNDS):
-        subspaces = embedder.project(amplitude * raised, known)
+    raised = 1.0
+    for rounds in range(1, _ROUNDS + 1):
         changes = embedder.embed(subspaces, amplitude * raised, choices, message, recipe)
         scale, reached = _render(host, changes, psnr if raised == 1 else None, out)
         if scale != 1:
@@ -137,29 +148,40 @@ def mark(
             changes = [change * scale for change in changes]
         delivered = deliver(out) if deliver else Raster(out, raster.has_alpha, raster.backdrop)
         seen = Observation(Source(delivered, threads), host.to_grid)
-        found = _decode(seen, tables)
-        margin = found.margin_db if found and found.payload == payload else -math.inf
-        share = retained(host, changes, seen)[MAIN_LEVEL] / (plan.round_trips[MAIN_LEVEL] + 1e-9)
-        DEBUG.update(codeword=embedder.codeword, code=embedder.code, share=share, rounds=round_number, loss=_strength.visibility(plan) * amplitude * raised)
+        found = Decoder(seen.despread(tables)).decode(tables.framer, TryBudget())
+        margin = found.margin_db if found and found.payload == payload else None
 
-        # A PSNR that was asked for is given up only to a codec that leaves nothing to read.
-        may_raise = raised < _HIGHEST_RAISE and (psnr is None or (deliver is not None and not found and round_number > 0))
-        if psnr is None and round_number == 0 and share < _GOOD_SHARE:
-            raised = _strength.compensation(plan, amplitude / strength, share)
-        elif margin >= _GOOD_MARGIN_DB or (margin > -math.inf and round_number > 0 and (not may_raise or round_number == _ROUNDS - 1)):
-            return Marked(out, reached, margin, float(strength) * raised, _warnings(margin, raised, psnr))
-        elif may_raise:
-            raised = min(raised * _RAISE, _HIGHEST_RAISE)
-        known = feedback(host, changes, seen)
+        if psnr is None:
+            may_raise = raised < _HIGHEST_RAISE and rounds < _ROUNDS
+        else:  # a PSNR that was asked for is given up only to a codec that leaves nothing to read
+            may_raise = deliver is not None and margin is None and rounds > 1
+        boost = 1.0
+        if psnr is None and rounds == 1:
+            share = retained(host, changes, seen, MAIN_LEVEL) / max(plan.round_trips[MAIN_LEVEL], 0.05)
+            boost = _strength.compensation(plan, amplitude / strength, share)
+        if (
+            margin is not None
+            and boost == 1
+            and (margin >= _GOOD_MARGIN_DB or (rounds > 1 and not may_raise))
+        ):
+            return Marked(out, reached, margin, strength * raised, _warnings(margin, raised, psnr))
+        if may_raise and (margin is None or margin < _GOOD_MARGIN_DB):
+            boost = max(boost, _RAISE)
+        raised = min(raised * boost, _HIGHEST_RAISE)
+        subspaces = embedder.project(amplitude * raised, feedback(host, changes, seen))
     raise EmbedError(_failure(raster, len(payload), psnr, deliver is not None))
 
 
 def _warnings(margin: float, raised: float, psnr: float | None) -> tuple[str, ...]:
     warnings = []
     if raised > (1.5 if psnr is None else 1):
-        warnings.append(f"the mark was made {raised:.1f} times as strong, so that it can be read from the output")
+        warnings.append(
+            f"the mark was made {raised:.1f} times as strong, so that it can be read from the output"
+        )
     if margin < _GOOD_MARGIN_DB:
-        warnings.append(f"the mark reads with a margin of only {margin:.1f} dB, so it will not survive much editing")
+        warnings.append(
+            f"the mark reads with a margin of only {margin:.1f} dB, so it will not survive much editing"
+        )
     return tuple(warnings)
 
 

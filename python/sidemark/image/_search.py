@@ -36,7 +36,8 @@ class GridSearch:
         for plane, samples in enumerate(source.planes):
             step = PLANE_STEPS[plane]
             width, height = (
-                max(1, min(round(length * self._from_image.scale), _LONGEST_SIDE) // step) for length in source.size
+                max(1, min(round(length * self._from_image.scale), _LONGEST_SIDE) // step)
+                for length in source.size
             )
             to_search = Affine.scaling(step, -step * (width // 2), -step * (height // 2))
             picture = source.sample(samples, self._from_image.inverse() @ to_search, width, height)

@@ -33,7 +33,8 @@ _EDITS = (_Edit(math.inf, 66.0, 8.0, 20.5), _Edit(320, 1.9, 0.5, 16.8))  # JPEG 
 _HOST_SHARE = 0.31  # of the host's power, that still acts as noise
 # Visibility allowed at a margin of 0 dB, how much less for each dB of margin, and the least ever used.
 _AT_THRESHOLD, _PER_DB, _LEAST = 18.0, 1.5, 13.5
-_MOST = 21.0
+_MOST = 21.0  # visibility, after making up for losses
+_GOOD_SHARE = 0.68  # a smaller loss is not worth another round
 _LOWEST_PSNR = 35.0
 
 
@@ -43,7 +44,9 @@ def visibility(plan: Allocation) -> float:
     for energy, kept, (plane, stride) in zip(plan.energies, plan.round_trips, LEVELS, strict=False):
         weight, fading = _SENSITIVITIES[plane]
         masking = 1 + BIN_VARIANCES / (_MASKING_VARIANCE * (stride / PLANE_STEPS[plane]) ** 2)
-        total += weight / (1 + (fading / (stride * plan.pitch)) ** 2) * kept**2 * float((energy / masking).sum())
+        total += (
+            weight / (1 + (fading / (stride * plan.pitch)) ** 2) * kept**2 * float((energy / masking).sum())
+        )
     return math.sqrt(total)
 
 
@@ -53,7 +56,9 @@ def squared_error(psnr: float) -> float:
 
 def amplitude_for_psnr(plan: Allocation, psnr: float) -> float:
     """Leaves out rounding and clipping, which the closed loop measures."""
-    unit_error = sum(float(energy.sum()) * kept for energy, kept in zip(plan.energies, plan.round_trips, strict=True))
+    unit_error = sum(
+        float(energy.sum()) * kept for energy, kept in zip(plan.energies, plan.round_trips, strict=True)
+    )
     return math.sqrt(squared_error(psnr) / unit_error)
 
 
@@ -63,7 +68,9 @@ def usual_amplitude(plan: Allocation) -> float:
 
 def compensation(plan: Allocation, amplitude: float, share: float) -> float:
     """How much stronger to make a mark of which clipping or a codec left only `share`."""
-    return max(1.0, min(share**-0.35, _MOST / (visibility(plan) * amplitude)))
+    if share >= _GOOD_SHARE:
+        return 1.0
+    return max(1.0, min(float(share**-0.35), _MOST / (visibility(plan) * amplitude)))
 
 
 def _snr(subspaces: list[Subspace], pitch: float, noise: float) -> float:
@@ -73,7 +80,9 @@ def _snr(subspaces: list[Subspace], pitch: float, noise: float) -> float:
         if plane == LUMA:  # these edits leave little chroma
             period = stride * pitch / (1.2 if channel.bands.start else 1)  # diagonals are finer
             added = noise * (1 + (4.64 / period) ** 4) / pitch**2
-            total += subspace.power / (_HOST_SHARE * subspace.host_power + added * subspace.unit_noise + 1e-30)
+            total += subspace.power / (
+                _HOST_SHARE * subspace.host_power + added * subspace.unit_noise + 1e-30
+            )
     return total
 
 
