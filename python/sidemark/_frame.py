@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import hmac
-import math
 
 from ._errors import InputError
 from ._keys import Key
@@ -14,8 +13,8 @@ SIZE_CLASSES = (4, 8, 16, 24, 32, 48, 64, 96, 128)
 HEADER_BYTES = 6
 TAG_BITS = 47  # the header's last bit says whether the payload is shorter than its class
 
-# A frame that was not made with the key passes with probability 2^-47, so a call that tries 2^15 frames raises
-# a false alarm with probability 2.3e-10. Three later formats may each spend as much, and stay under 1e-9.
+# A frame that was not made with the key passes with probability 2^-47, so a call that tries 2^15 frames
+# raises a false alarm with probability 2.3e-10. Three later formats may spend as much, and stay under 1e-9.
 MAX_TRIES = 1 << 15
 
 
@@ -84,7 +83,3 @@ class Framer:
         if (self._header(padded, short) ^ int.from_bytes(header)) >> self._ignored_bits:
             return None
         return padded[: -padded[-1] if short else None] or None
-
-
-def false_alarm_bound(tries: int = MAX_TRIES, tag_bits: int = TAG_BITS) -> float:
-    return math.ldexp(tries, -tag_bits)

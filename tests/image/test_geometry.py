@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from image.pictures import KEY, PAYLOAD, jpeg, marked_photo, payload_in, photo, text_page
 from PIL import Image, ImageOps
 
 import sidemark
+from image.pictures import KEY, PAYLOAD, jpeg, marked_photo, payload_in, photo, text_page
 from sidemark import edits
 
 WIDTH, HEIGHT = 600, 400

@@ -5,6 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from PIL import Image
+
+import sidemark
 from image.pictures import (
     KEY,
     OTHER_KEY,
@@ -17,9 +20,6 @@ from image.pictures import (
     psnr,
     text_page,
 )
-from PIL import Image
-
-import sidemark
 
 
 @pytest.mark.parametrize("colour", [(255, 255, 255), (0, 0, 0), (128, 128, 128), (200, 30, 90), (255, 0, 0)])

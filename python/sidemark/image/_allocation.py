@@ -16,9 +16,9 @@ from ._recipe import Recipe
 from ._tables import KeyTables
 from ._wavelet import Floats
 
-# Gains for each channel, and then for each plane's pilot, at three pitches (pixels for each grid sample). They
-# were tuned for margin at equal SSIMULACRA2. A large image's hardest edit is the thumbnail, which keeps only
-# the coarse level; in a small one JPEG takes the pilot first.
+# Gains for each channel, and then for each plane's pilot, at three pitches (pixels for each grid sample).
+# They were tuned for margin at equal SSIMULACRA2. A large image's hardest edit is the thumbnail, which keeps
+# only the coarse level; in a small one JPEG takes the pilot first.
 _PITCHES = (0.7, 1.25, 3.0)
 _GAINS = (
     (0.30, 0.20, 1.2, 1.10, 1.30, 1.30, 0.30, 0.30, 0.33, 0.10),
@@ -42,7 +42,8 @@ def masking_variance(bands: Floats) -> Floats:
         if len(lines) > 2 * _WRAPPED:
             lines[:_WRAPPED], lines[-_WRAPPED:] = lines[_WRAPPED], lines[-_WRAPPED - 1]
     variance = _core.blur(energy, (1 / 3, 1 / 3, 1 / 3), 1)
-    return np.sqrt(variance * _core.erode(variance))
+    variance *= _core.erode(variance)
+    return variance**0.5
 
 
 def _game_deviations(counts: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -90,14 +91,10 @@ class Allocation:
         counts = [_core.histogram(*pair) for pair in zip(bins, coverages, strict=True)]
         if counts[MAIN_LEVEL].sum() < 4:
             raise EmbedError("the image is almost wholly transparent, so it has nowhere to hold a mark")
-        laws = [
-            _game_deviations(
-                sum(own for own, level in zip(counts, levels, strict=True) if level.plane == plane)
-            )
-            if recipe.play_game
-            else np.ones_like(BIN_VARIANCES)
-            for plane in range(len(host.source.planes))
-        ]
+        by_plane = np.zeros((len(host.source.planes), len(BIN_VARIANCES)))
+        for own, (plane, _) in zip(counts, levels, strict=True):
+            by_plane[plane] += own
+        laws = [_game_deviations(own) if recipe.play_game else np.ones_like(own) for own in by_plane]
         gains = [
             np.interp(math.log(self.pitch), np.log(_PITCHES), column) for column in zip(*_GAINS, strict=True)
         ]

@@ -122,8 +122,9 @@ def embed(
 ) -> Image.Image | NDArray[Any]:
     """A marked copy of `image`, of the same type, shape and depth, from which the mark has been read back.
 
-    `payload` is 1 to 128 bytes, or text as UTF-8. `strength` scales the amplitude that is chosen for the image;
-    `psnr` sets the distortion in dB instead. Large images may use up to `threads` threads, with the same result.
+    `payload` is 1 to 128 bytes, or text as UTF-8. `strength` scales the amplitude that is chosen for the
+    image; `psnr` sets the distortion in dB instead. Large images may use up to `threads` threads, with the
+    same result.
 
     Raises InputError for a bad argument, AlreadyMarkedError if `key` has already marked the image, and
     EmbedError if the image cannot hold the mark.
@@ -144,5 +145,5 @@ def embed(
 def extract(
     image: Image.Image | NDArray[Any], key: Key, *, threads: int = 1, max_pixels: int = DEFAULT_MAX_PIXELS
 ) -> Detection | None:
-    """The mark that `key` put in `image`, or None. An image without one passes less than once in 10^9 calls."""
+    """The mark that `key` put in `image`, or None. False alarms are under one in 10^9 calls."""
     return read(_as_raster(image, max_pixels), key, threads=threads)

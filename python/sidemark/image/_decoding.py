@@ -41,7 +41,7 @@ def needed_snr(code: _core.DirtyPaperCode) -> float:
     It is Shannon's limit for the code's rate, times a fit to simulations of the list decoder.
     """
     rate = (code.message_bits + code.index_bits) / code.length
-    return float(2 ** (2 * rate) - 1) * (code.message_bits / 112) ** 0.11
+    return float((2 ** (2 * rate) - 1) * (code.message_bits / 112) ** 0.11)
 
 
 def _weighted(weights: Vector, symbols: Vector) -> Vector:
@@ -120,7 +120,7 @@ class Decoder:
                 count = _LIST_SIZE if code.index_bits == 0 else _LIST_SIZE // 4
                 yield guess, code, guess.weights, count
                 for weights in self._priors if place == 0 else [guess.weights]:
-                    # A first decision is mostly right even when it fails, so it shows which channels survived.
+                    # Even a failed decision is mostly right, so it shows which channels survived.
                     for _ in range(2):
                         weights, _snr = fit(
                             guess.symbols, code.decode(_weighted(weights, guess.symbols)).codeword

@@ -1,4 +1,4 @@
-"""Between an image's pixels and the reference grid. Image coordinates are in pixels from the image's centre."""
+"""Between an image's pixels and the reference grid. Image coordinates are pixels from its centre."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Window(NamedTuple):
         return self._replace(left=self.left + across, top=self.top + down)
 
     def samples(self, stride: int, centred: bool = False) -> Affine:
-        """From indices of every `stride`-th sample to the grid; wavelet coefficients lie mid-way between them."""
+        """From indices of every `stride`-th sample to the grid. Wavelet coefficients are `centred`."""
         shift = (stride - 1) / 2 if centred else 0
         return Affine.scaling(stride, self.left + shift, self.top + shift)
 

@@ -54,14 +54,16 @@ class Subspace(NamedTuple):
 
     @property
     def cone_tan2(self) -> float:
-        """The narrowest cone that the mark can keep the planned noise in. The paper's is the code's own, which
-        suits one channel that must succeed alone; here it is the channels' SNRs that add up."""
+        """The narrowest cone that the mark can keep the planned noise in.
+
+        The paper's cone is the code's own, which suits a channel that must succeed alone. Here SNRs add up.
+        """
         across = (math.sqrt(self.host_power) - math.sqrt(self.power) * _SINES) ** 2 + self.noise
         return min(float((across / (1 - _SINES**2)).min()) / (self.power + 1e-30), _OPEN_CONE)
 
 
 class Feedback(NamedTuple):
-    """What became of a change, by level: the share that reached the reader, what else did, and its weights."""
+    """By level: the share of a change that reached the reader, what else did, and the reader's weights."""
 
     gains: list[float]
     errors: list[Floats]
@@ -93,14 +95,14 @@ class Embedder:
     def project(self, amplitude: float, known: Feedback | None = None) -> list[Subspace]:
         """Despreads everything that the reader will see besides the mark: host, pilot and known errors."""
         hosts, deviations, weights = [], [], []
-        for level, bands in enumerate(self._host.bands):
-            is_known = known is not None and level < len(known.gains)
-            gain = known.gains[level] if known and is_known else self._plan.round_trips[level]
-            hosts.append(bands + self._plan.pilots[level] * (amplitude * gain))
-            deviations.append(self._plan.deviations[level] * (amplitude * gain))
-            if known and is_known:
-                hosts[level] += known.errors[level]
-                weights.append(known.weights[level])
+        for level, coefficients in enumerate(self._host.bands):
+            fed_back = known if known and level < len(known.gains) else None
+            reach = amplitude * (fed_back.gains if fed_back else self._plan.round_trips)[level]
+            hosts.append(coefficients + self._plan.pilots[level] * reach)
+            deviations.append(self._plan.deviations[level] * reach)
+            if fed_back:
+                hosts[level] += fed_back.errors[level]
+                weights.append(fed_back.weights[level])
             else:
                 weights.append(self._host.weigh(level, close_variance(hosts[level]) + deviations[level] ** 2))
         subspaces = []

@@ -56,7 +56,7 @@ class GridSearch:
                 yield pose
 
     def poses(self) -> Iterator[Affine]:
-        """Likely maps from the image to the grid, best first. Their shifts are known modulo the pilot's period."""
+        """Likely maps from the image to the grid, best first, with shifts modulo the pilot's period."""
         tried: list[Affine] = []
         for terms, score in self._search.find(*_SCALES, _SHORTLIST, 3):
             pose = Affine(*terms)

@@ -1,0 +1,102 @@
+"""Recovery for each edit, PSNR and SSIMULACRA2, over the images of any folder.
+
+python bench/robustness.py FOLDER [--bytes N] [--psnr DB | --strength S] [--edits A,B] [--from-jpeg Q]
+"""
+
+import argparse
+import functools
+import statistics
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from common import Pixels, images_in, key_for, load_rgb, payload_for, print_table, psnr, ssimulacra2
+from PIL import Image
+
+import sidemark
+from sidemark import edits
+
+
+class Outcome(NamedTuple):
+    psnr: float
+    score: float | None
+    margins: dict[str, float | None]  # by edit; None where the payload did not come back
+
+
+def mark(path: Path, number: int, options: argparse.Namespace) -> tuple[Pixels, Pixels]:
+    image, payload = load_rgb(path), payload_for(number, options.bytes)
+    settings = {"strength": options.strength, "psnr": options.psnr}
+    if options.from_jpeg is None:
+        return image, sidemark.embed(image, payload, key_for(number), **settings)
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "in.jpg"), Path(folder, "out.jpg")
+        Image.fromarray(image).save(source, quality=options.from_jpeg)
+        sidemark.embed_file(source, output, payload, key_for(number), **settings)
+        return load_rgb(source), load_rgb(output)
+
+
+def measure(number: int, path: Path, options: argparse.Namespace) -> Outcome:
+    number += 1000 * options.seed
+    try:
+        image, marked = mark(path, number, options)
+    except sidemark.EmbedError as error:
+        print(f"{path.name} was refused, and counts as lost: {error}")
+        return Outcome(float("nan"), None, dict.fromkeys(options.edits))
+    margins = {}
+    for edit in options.edits:
+        found = sidemark.extract(edits.apply(edit, marked, seed=number), key_for(number))
+        margins[edit] = (
+            found.margin_db if found and found.payload == payload_for(number, options.bytes) else None
+        )
+    return Outcome(psnr(image, marked), None if options.no_score else ssimulacra2(image, marked), margins)
+
+
+def report(paths: list[Path], outcomes: list[Outcome], names: list[str]) -> None:
+    rows = []
+    for path, outcome in zip(paths, outcomes, strict=True):
+        lost = ", ".join(edit for edit in names if outcome.margins[edit] is None)
+        rows.append(
+            [path.name, f"{outcome.psnr:.1f}", "" if outcome.score is None else f"{outcome.score:.1f}", lost]
+        )
+    print_table(["Image", "PSNR", "SSIMULACRA2", "Lost to"], rows)
+
+    read = {edit: [m for outcome in outcomes if (m := outcome.margins[edit]) is not None] for edit in names}
+    print_table(
+        ["Edit", "Recovery", "Median margin, dB"],
+        [
+            [edit, f"{len(margins)}/{len(paths)}", f"{statistics.median(margins):.1f}" if margins else ""]
+            for edit, margins in read.items()
+        ],
+    )
+    recovered, trials = sum(map(len, read.values())), len(paths) * len(names)
+    print(f"\nRecovery {recovered / trials:.1%} ({recovered} of {trials})")
+    print(f"Mean PSNR {statistics.fmean(outcome.psnr for outcome in outcomes):.2f} dB")
+    if scores := [outcome.score for outcome in outcomes if outcome.score is not None]:
+        print(f"SSIMULACRA2 mean {statistics.fmean(scores):.1f}, worst {min(scores):.1f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--bytes", type=int, default=8, help="payload size (default 8)")
+    parser.add_argument("--strength", type=float, default=1.0)
+    parser.add_argument("--psnr", type=float)
+    parser.add_argument("--edits", type=lambda text: text.split(","), default=list(edits.NAMES))
+    parser.add_argument(
+        "--from-jpeg", type=int, metavar="Q", help="mark JPEG files of this quality, not arrays"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="picks other keys, payloads, crops and angles")
+    parser.add_argument(
+        "--no-score", action="store_true", help="skip SSIMULACRA2, which takes most of the time"
+    )
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    paths = images_in(options.folder)
+    with ProcessPoolExecutor(options.jobs) as pool:
+        outcomes = list(pool.map(functools.partial(measure, options=options), range(len(paths)), paths))
+    report(paths, outcomes, options.edits)
+
+
+if __name__ == "__main__":
+    main()
