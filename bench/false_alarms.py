@@ -44,7 +44,7 @@ def main() -> None:
         own = [(tries, passed) for length, tries, passed in reads if length == bits]
         tries = sum(count for count, _ in own)
         rows.append([bits, len(own), tries, f"{tries / 2**bits:.1f}", sum(passed for _, passed in own)])
-    print_table(["Tag bits", "Calls", "Frames tried", "Alarms expected", "Alarms seen"], rows)
+    print_table(["Tag bits", "Calls", "Frames tried", "Bound on alarms", "Alarms seen"], rows)
     print(f"\nThe most frames in one call: {max(tries for _, tries, _ in reads)}, of {MAX_TRIES} allowed")
     print(f"With the whole tag the bound is {MAX_TRIES / 2**TAG_BITS:.1e} a call")
 

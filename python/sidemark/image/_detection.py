@@ -13,7 +13,8 @@ class Transform:
     """What was done to the marked image: mirrored, then scaled, then turned, then shifted.
 
     The mark does not record the image's size, so lengths of the original are in units of its reference grid.
-    For all but small images that is the original resized to an area of 512 x 512.
+    For all but small images that is the original resized to an area of 512 x 512. A change under about 2% may
+    go unreported, since the mark then reads without a search.
     """
 
     mirrored: bool

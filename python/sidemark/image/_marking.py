@@ -30,7 +30,7 @@ _SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000
 _DITHER = 0.6  # enough to carry changes under half a level; more only adds noise
 _PSNR_TOLERANCE = 0.04
 _ROUNDS = 6
-_GOOD_MARGIN_DB = 5.0
+_GOOD_MARGIN_DB, _THIN_MARGIN_DB = 5.0, 3.0
 _RAISE, _HIGHEST_RAISE = 1.35, 3.5
 
 
@@ -139,7 +139,7 @@ def mark(
     amplitude, subspaces = _first_aim(embedder, plan, raster.size, needed_snr(choices[0]), strength, psnr)
 
     out = np.empty(raster.pixels.shape, raster.pixels.dtype)
-    raised = 1.0
+    raised, wanted = 1.0, _GOOD_MARGIN_DB + 20 * math.log10(min(strength, 1))
     for rounds in range(1, _ROUNDS + 1):
         changes = embedder.embed(subspaces, amplitude * raised, choices, message, recipe)
         scale, reached = _render(host, changes, psnr if raised == 1 else None, out)
@@ -152,20 +152,18 @@ def mark(
         margin = found.margin_db if found and found.payload == payload else None
 
         if psnr is None:
-            may_raise = raised < _HIGHEST_RAISE and rounds < _ROUNDS
+            # A mark that can be read is not made plainly visible for the sake of more margin.
+            has_room = margin is None or reached - 20 * math.log10(_RAISE) > _strength.LOWEST_PSNR
+            may_raise = has_room and raised < _HIGHEST_RAISE and rounds < _ROUNDS
         else:  # a PSNR that was asked for is given up only to a codec that leaves nothing to read
             may_raise = deliver is not None and margin is None and rounds > 1
         boost = 1.0
         if psnr is None and rounds == 1:
             share = retained(host, changes, seen, MAIN_LEVEL) / max(plan.round_trips[MAIN_LEVEL], 0.05)
             boost = _strength.compensation(plan, amplitude / strength, share)
-        if (
-            margin is not None
-            and boost == 1
-            and (margin >= _GOOD_MARGIN_DB or (rounds > 1 and not may_raise))
-        ):
+        if margin is not None and boost == 1 and (margin >= wanted or (rounds > 1 and not may_raise)):
             return Marked(out, reached, margin, strength * raised, _warnings(margin, raised, psnr))
-        if may_raise and (margin is None or margin < _GOOD_MARGIN_DB):
+        if may_raise and (margin is None or margin < wanted):
             boost = max(boost, _RAISE)
         raised = min(raised * boost, _HIGHEST_RAISE)
         subspaces = embedder.project(amplitude * raised, feedback(host, changes, seen))
@@ -178,7 +176,7 @@ def _warnings(margin: float, raised: float, psnr: float | None) -> tuple[str, ..
         warnings.append(
             f"the mark was made {raised:.1f} times as strong, so that it can be read from the output"
         )
-    if margin < _GOOD_MARGIN_DB:
+    if margin < _THIN_MARGIN_DB:
         warnings.append(
             f"the mark reads with a margin of only {margin:.1f} dB, so it will not survive much editing"
         )

@@ -37,7 +37,7 @@ class Observation:
         for plane in range(len(source.planes)):
             details, approximation = analyse(source.on_grid(plane, to_grid, self.window), PLANE_LEVELS[plane])
             self.bands += details
-            self.means.append(approximation / (1 << PLANE_LEVELS[plane]))
+            self.means.append(approximation * np.float32(0.5 ** PLANE_LEVELS[plane]))
         self.weights = [self.weigh(level, close_variance(bands)) for level, bands in enumerate(self.bands)]
 
     @property

@@ -16,10 +16,11 @@ _FFT_SIZE = 1024
 _LONGEST_SIDE = 900  # leaves the spectrum smooth enough to interpolate
 _SCALES = (0.3, 2.2)  # grid samples for each sample of the searched picture
 _SHORTLIST = 32
-BAND_GAINS = ((1.0, 0.5), (1.0, 0.5))
-ENERGY_FLOORS = (0.4, 0.1)
+_OCTAVE_GAINS = (1.0, 0.5)
+_ENERGY_FLOORS = (0.4, 0.1)  # by plane
 
-# Scores are in deviations. The search takes the best of about 10^7 poses; a flip is one of a few.
+# Scores are in deviations. On unmarked pictures the search's best is about 5.2; a flip is one of only 24.
+# A false pose costs time, never a wrong answer: only the tag decides.
 _FOUND = 5.6
 _FOUND_IF_FLIPPED = 3.4
 _FLIPS = [Affine(x, 0, 0, 0, y, 0) for x in (1, -1) for y in (1, -1)]
@@ -41,7 +42,7 @@ class GridSearch:
             )
             to_search = Affine.scaling(step, -step * (width // 2), -step * (height // 2))
             picture = source.sample(samples, self._from_image.inverse() @ to_search, width, height)
-            picture = _core.equalise(picture, BAND_GAINS[plane], ENERGY_FLOORS[plane])
+            picture = _core.equalise(picture, _OCTAVE_GAINS, _ENERGY_FLOORS[plane])
             planes.append((_core.Spectrum(picture, _FFT_SIZE // step), tables.tones[plane]))
         self._search = _core.PilotSearch(planes, _FFT_SIZE)
 

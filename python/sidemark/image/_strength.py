@@ -35,7 +35,7 @@ _HOST_SHARE = 0.31  # of the host's power, that still acts as noise
 _AT_THRESHOLD, _PER_DB, _LEAST = 18.0, 1.5, 13.5
 _MOST = 21.0  # visibility, after making up for losses
 _GOOD_SHARE = 0.68  # a smaller loss is not worth another round
-_LOWEST_PSNR = 35.0
+LOWEST_PSNR = 35.0
 
 
 def visibility(plan: Allocation) -> float:
@@ -104,4 +104,4 @@ def automatic_amplitude(
         losses = np.linspace(_LEAST, edit.worth, 64)
         margins = 10 * np.log10(snr / needed_snr * (losses / (unit * amplitude)) ** 2)
         allowed = max(allowed, float(np.interp(_AT_THRESHOLD, losses + _PER_DB * margins, losses)))
-    return min(allowed / unit, amplitude_for_psnr(plan, _LOWEST_PSNR))
+    return min(allowed / unit, amplitude_for_psnr(plan, LOWEST_PSNR))

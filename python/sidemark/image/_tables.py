@@ -1,4 +1,4 @@
-"""Everything that a key decides: carriers, pilot and framing. Built on first use and kept in a small cache."""
+"""Everything that a key decides: carriers, pilot and framing. Built on first use, and cached."""
 
 from __future__ import annotations
 

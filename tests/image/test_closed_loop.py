@@ -1,0 +1,69 @@
+"""The embedder's informed parts, and its loop over the real output."""
+
+import numpy as np
+import pytest
+
+import sidemark
+from image.pictures import KEY, PAYLOAD, jpeg, payload_in, photo, psnr
+from sidemark import _core
+from sidemark.image._marking import mark
+from sidemark.image._raster import Raster
+from sidemark.image._recipe import Recipe
+
+
+def margin(picture, **switches):
+    return mark(Raster(np.atleast_3d(picture)), PAYLOAD, KEY, psnr=42, recipe=Recipe(**switches)).margin_db
+
+
+def test_cancelling_the_host_adds_margin_on_texture():
+    assert margin(photo("gravel")) > margin(photo("gravel"), cancel_host=False) + 1
+
+
+def test_algorithm_2_adds_margin_where_interference_is_all_the_noise():
+    flat = np.full((128, 128), 0.5, np.float32)
+    assert margin(flat) > margin(flat, cancel_interference=False) + 0.3
+
+
+def test_the_last_delivery_is_the_result_and_strength_rises_when_a_codec_eats_the_mark():
+    picture, deliveries = np.asarray(jpeg(photo("rocket"), 25)), []
+
+    def deliver(pixels):
+        deliveries.append(pixels.copy())
+        return Raster(np.asarray(jpeg(pixels, 25)))
+
+    marked = mark(Raster(picture), PAYLOAD, KEY, deliver=deliver)
+    assert len(deliveries) > 1
+    assert marked.strength > 1
+    assert (deliveries[-1] == marked.pixels).all()
+    assert marked.psnr_db == pytest.approx(psnr(picture, marked.pixels), abs=1e-3)
+    assert payload_in(jpeg(marked.pixels, 25)) == PAYLOAD
+
+
+def test_a_codec_that_removes_everything_is_an_error_after_a_bounded_effort():
+    errors = []
+
+    def deliver(pixels):
+        errors.append(psnr(photo(), pixels))
+        return Raster(photo())
+
+    with pytest.raises(sidemark.EmbedError, match="higher output quality"):
+        mark(Raster(photo()), PAYLOAD, KEY, deliver=deliver)
+    assert errors[0] - min(errors) < 12
+
+
+def test_a_psnr_that_leaves_nothing_to_read_is_an_error_and_is_not_lowered():
+    with pytest.raises(sidemark.EmbedError, match="lower psnr"):
+        sidemark.embed(photo("gravel"), bytes(128), KEY, psnr=65)
+
+
+def test_every_simd_target_marks_and_reads_alike():
+    results, fastest = [], _core.simd_target()
+    try:
+        for target in _core.simd_targets():
+            _core.set_simd_target(target)
+            marked = sidemark.embed(photo(), PAYLOAD, KEY)
+            results.append((marked.tobytes(), sidemark.extract(marked[40:, 90:], KEY)))
+    finally:
+        _core.set_simd_target(fastest)
+    assert results[0][1].payload == PAYLOAD
+    assert all(result == results[0] for result in results)
