@@ -2,10 +2,6 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
   message(FATAL_ERROR "Sidemark's kernels use vector extensions: build with GCC or Clang")
 endif()
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-set(CMAKE_CXX_STANDARD 17)
-set(CMAKE_CXX_EXTENSIONS OFF)
-# No fused multiply-add: every target must round alike, so that a mark reads the same on any CPU.
-add_compile_options(-Wall -Wextra -ffp-contract=off -fno-math-errno -fno-trapping-math)
 
 find_package(Threads REQUIRED)
 add_library(sidemark_core STATIC
@@ -45,5 +41,8 @@ if(SIDEMARK_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS bindings/image.cpp bindings/module.cpp bindings/scheme.cpp)
   target_link_libraries(_core PRIVATE sidemark::core)
+  if(SIDEMARK_SANITIZE)
+    target_compile_options(_core PRIVATE -O0) # optimising instrumented pybind11 takes minutes
+  endif()
   install(TARGETS _core DESTINATION sidemark COMPONENT python)
 endif()

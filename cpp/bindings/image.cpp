@@ -1,4 +1,5 @@
 // Bindings of the pixel passes, the plane filters and the pilot search.
+#include <algorithm>
 #include <array>
 #include <memory>
 #include <optional>
@@ -31,6 +32,19 @@ ConstPlane plane_of(const Floats& array) {
 
 Plane writable(Floats& array) { return {array.mutable_data(), side_of(array, 1), side_of(array, 0)}; }
 
+bool is_aligned(const py::array& array) {
+  return reinterpret_cast<uintptr_t>(array.data()) % static_cast<size_t>(array.itemsize()) == 0;
+}
+
+// Whether any row of `pixels` may lie in `packed`.
+bool overlap(const Pixels& pixels, const py::array& packed) {
+  const auto bytes = static_cast<uintptr_t>(packed.nbytes());
+  const auto start = reinterpret_cast<uintptr_t>(packed.data());
+  const auto top = reinterpret_cast<uintptr_t>(pixels.data);
+  const uintptr_t bottom = top + (pixels.height - 1) * static_cast<uintptr_t>(pixels.row_bytes);
+  return std::min(top, bottom) < start + bytes && start < std::max(top, bottom) + bytes / pixels.height;
+}
+
 Pixels pixels_of(const py::array& array, bool has_alpha) {
   check(array.ndim() == 3 && array.size() > 0, "pixels have three dimensions and are not empty");
   Depth depth = Depth::kUint8;
@@ -45,8 +59,7 @@ Pixels pixels_of(const py::array& array, bool has_alpha) {
   check((array.shape(2) == 1 || array.strides(2) == item) &&
             (array.shape(1) == 1 || array.strides(1) == item * array.shape(2)),
         "the pixels of a row must be packed");
-  check(reinterpret_cast<uintptr_t>(array.data()) % item == 0 && array.strides(0) % item == 0,
-        "pixels must be aligned");
+  check(is_aligned(array) && array.strides(0) % item == 0, "pixels must be aligned");
   return {array.data(), side_of(array, 1), side_of(array, 0), side_of(array, 2), array.strides(0),
           depth,        has_alpha};
 }
@@ -75,7 +88,7 @@ double add_to_pixels(const py::array& array, bool has_alpha, const Floats& luma,
   const Pixels result = pixels_of(out, has_alpha);
   check(std::tie(result.width, result.height, result.channels, result.depth) ==
                 std::tie(pixels.width, pixels.height, pixels.channels, pixels.depth) &&
-            (out.flags() & py::array::c_style) != 0 && result.data != pixels.data,
+            (out.flags() & py::array::c_style) != 0 && !overlap(pixels, out),
         "the output must be another packed array of the image's shape and type");
   const Change change{plane_of(luma), chroma ? plane_of(*chroma) : ConstPlane{}, factor, dither};
   return without_gil([&, to = out.mutable_data()] { return add_change(pixels, change, to, threads); });
@@ -108,7 +121,7 @@ void bind_geometry(py::module_& module) {
   module.def(
       "clear_outside",
       [](Floats bands, const Terms& map, double width, double height) {
-        check(bands.ndim() == 3, "bands have three dimensions");
+        check(bands.ndim() == 3 && is_aligned(bands), "bands have three dimensions and are aligned");
         Plane plane{bands.mutable_data(), side_of(bands, 2), side_of(bands, 1)};
         for (size_t band = 0; band < side_of(bands, 0) && plane.size() > 0;
              ++band, plane.data += plane.size()) {

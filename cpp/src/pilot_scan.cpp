@@ -41,6 +41,7 @@ struct SlidingMap {
 // Rows are the logarithm of the radius, and columns the angle, twice over so that a slide never wraps.
 SlidingMap polar_map(const PilotPlane& plane, double bins_per_unit, int first_scale, size_t scales) {
   std::vector<int> radii;
+  radii.reserve(plane.tones.size());
   for (const Tone& tone : plane.tones) radii.push_back(steps_of(std::hypot(tone.fx, tone.fy), kStep));
   const auto [lowest, highest] = std::minmax_element(radii.begin(), radii.end());
   const size_t rows = static_cast<size_t>(*highest - *lowest) + scales;

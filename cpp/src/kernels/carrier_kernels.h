@@ -95,8 +95,8 @@ inline void hadamard(float* values, size_t order) {
     for (; i + kLanes <= half; i += kLanes) {
       const auto a = load<Floats>(from + i);
       const auto b = load<Floats>(from + half + i);
-      Floats low;
-      Floats high;
+      Floats low{};
+      Floats high{};
       zip(a + b, a - b, low, high);
       store(low, to + 2 * i);
       store(high, to + 2 * i + kLanes);

@@ -21,6 +21,10 @@ using Floats = float __attribute__((vector_size(4 * SIDEMARK_LANES)));
 using Words = uint32_t __attribute__((vector_size(4 * SIDEMARK_LANES)));
 #endif
 
+// The lanes of a vector of 4-byte items, or 1 for a scalar.
+template <typename V>
+constexpr size_t kWidthOf = sizeof(V) / 4;
+
 template <typename V, typename T>
 inline V load(const T* from) {
   V value;

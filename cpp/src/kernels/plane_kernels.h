@@ -8,7 +8,7 @@ namespace sidemark::SIDEMARK_TARGET {
 template <typename V, size_t kVectors>
 inline size_t weighted_span(const float* const* rows, const float* weights, size_t taps, size_t i,
                             size_t count, float* out) {
-  constexpr size_t kWidth = sizeof(V) / sizeof(*out);
+  constexpr size_t kWidth = kWidthOf<V>;
   for (; i + kVectors * kWidth <= count; i += kVectors * kWidth) {
     V sums[kVectors] = {};
     for (size_t tap = 0; tap < taps; ++tap) {
@@ -116,7 +116,7 @@ inline void warp_row(const WarpRow& row, size_t count, float* __restrict out) {
 #else
       using Four = float __attribute__((vector_size(16)));
 #endif
-      for (size_t c = 0; c < 4; c += sizeof(Four) / sizeof(*at)) {
+      for (size_t c = 0; c < 4; c += kWidthOf<Four>) {
         store(
             (load<Four>(at + c) * down[0][i] + load<Four>(at + stride + c) * down[1][i]) +
                 (load<Four>(at + 2 * stride + c) * down[2][i] + load<Four>(at + 3 * stride + c) * down[3][i]),

@@ -10,7 +10,7 @@ namespace sidemark::SIDEMARK_TARGET {
 template <typename V, size_t kOutputs>
 inline void butterflies(const TrellisStep step, const float* __restrict before, float* __restrict after,
                         float* __restrict margins) {
-  constexpr size_t kWidth = sizeof(V) / sizeof(*after);
+  constexpr size_t kWidth = kWidthOf<V>;
   const size_t half = step.states / 2;
   const size_t outputs = kOutputs != 0 ? kOutputs : step.outputs;
   for (size_t j = 0; j < half; j += kWidth) {
