@@ -1,0 +1,78 @@
+"""One valid call of every binding, as a function and its arguments."""
+
+import numpy as np
+
+from sidemark import _core
+
+_random = np.random.default_rng(0)
+SEED = bytes(32)
+MAP = (0.9, 0.1, 1.0, -0.1, 0.9, 2.0)
+TAPS = [0.25, 0.5, 0.25]
+PLANE = _random.normal(size=(9, 21)).astype(np.float32)
+BANDS = np.stack([PLANE, -PLANE])
+BINS = _random.integers(0, 256, PLANE.shape, np.uint8)
+PIXELS = _random.integers(0, 256, (17, 41, 4), np.uint8)
+TONES = [(fx, fy, 0.5) for fx in (-20, -9, 11, 23) for fy in (10, 19)]
+WORD = _random.normal(size=24).astype(np.float32)
+VALUES = _random.random(100).astype(np.float32)
+MESSAGE, INDEX = _random.integers(0, 2, 8, np.uint8), np.array([1, 0], np.uint8)
+SLOTS, ROWS = _core.keyed_slots(SEED, 0, 100, 32), np.arange(24, dtype=np.uint32)
+CODE = _core.DirtyPaperCode((0o7, 0o5), 8, 2, 24)
+CARRIERS = [
+    _core.DenseCarriers(SEED, 100, 24),
+    _core.HadamardCarriers(SLOTS, 32, ROWS),
+    _core.DisjointCarriers(SLOTS % 48, 24),
+]
+LEAK = _core.Interference(CARRIERS[1], VALUES)
+SPECTRUM = _core.Spectrum(PLANE, 64)
+SEARCH = _core.PilotSearch([(SPECTRUM, TONES)], 64)
+
+CALLS = {
+    "simd_targets": [()],
+    "simd_target": [()],
+    "set_simd_target": [(_core.simd_target(),)],
+    "keystream": [(SEED, (1, 2, 3), 5, 70)],
+    "keyed_permutation": [(SEED, (1, 2, 3), 70)],
+    "keyed_slots": [(SEED, 1, 70, 8)],
+    "DenseCarriers": [(SEED, 100, 24)],
+    "HadamardCarriers": [(SLOTS, 32, ROWS)],
+    "DisjointCarriers": [(SLOTS, 32)],
+    "Carriers.spread": [(carriers, WORD) for carriers in CARRIERS],
+    "Carriers.despread": [(carriers, VALUES, VALUES) for carriers in CARRIERS],
+    "Interference": [(carriers, VALUES) for carriers in CARRIERS],
+    "Interference.apply": [(LEAK, WORD)],
+    "DirtyPaperCode": [((0o7, 0o5), 8, 2, 24)],
+    "DirtyPaperCode.encode": [(CODE, MESSAGE, INDEX)],
+    "DirtyPaperCode.decode": [(CODE, WORD)],
+    "DirtyPaperCode.decode_list": [(CODE, WORD, 5)],
+    "DirtyPaperCode.closest": [(CODE, WORD, MESSAGE)],
+    "robustness": [(WORD, np.sign(WORD), 1.0)],
+    "max_robustness": [(WORD, -np.sign(WORD), 1.0, 1.0)],
+    "embed": [(CODE, MESSAGE, [(WORD, 1.0, 1.0, LEAK), (WORD, 2.0, 0.5, None)], [1.0, 2.0], 3, 1e-3)],
+    "decode_cancelling": [(CODE, WORD, LEAK, 3)],
+    "flatten": [
+        (PIXELS, True, 0.5, 2, True, 1),
+        (PIXELS[..., :3].astype(np.float32), False, 0.5, 5, True, 1),
+    ],
+    "add_change": [
+        (PIXELS.astype(dtype), True, PLANE, PLANE, 2, 1.0, PIXELS.astype(dtype), 1)
+        for dtype in (np.uint8, np.uint16, np.float32)
+    ],
+    "resample": [(PLANE, MAP, 19, 7), (PLANE, (0.9, 0.0, 1.0, 0.0, 1.7, 2.0), 19, 7)],
+    "transpose": [(PLANE,)],
+    "clear_outside": [(BANDS.copy(), MAP, 10.0, 5.0)],
+    "blur": [(PLANE, TAPS, 2)],
+    "erode": [(PLANE,)],
+    "equalise": [(PLANE, [1.0, 0.5], 0.4)],
+    "local_variance": [(BANDS, TAPS, 0.5)],
+    "bin_variances": [()],
+    "variance_bins": [(PLANE,)],
+    "look_up": [(BINS, _core.bin_variances())],
+    "histogram": [(BINS, PLANE)],
+    "Spectrum": [(PLANE, 64)],
+    "Spectrum.value": [(SPECTRUM, 3.5, -7.25)],
+    "PilotSearch": [([(SPECTRUM, TONES), (SPECTRUM, TONES)], 64.0)],
+    "PilotSearch.score": [(SEARCH, MAP)],
+    "PilotSearch.refine": [(SEARCH, MAP)],
+    "PilotSearch.find": [(SEARCH, 1.0, 1.05, 2, 1)],
+}

@@ -1,0 +1,152 @@
+"""Geometry, filters and statistics of float planes, against NumPy, SciPy and PyWavelets."""
+
+import numpy as np
+import pytest
+import pywt
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+
+from core.targets import on_every_target
+from sidemark import _core
+from sidemark.image import _wavelet
+
+SHAPES = [(1, 1), (1, 19), (19, 1), (4, 4), (15, 17), (16, 64), (33, 83), (70, 131)]
+every_shape = pytest.mark.parametrize("shape", SHAPES, ids=str)
+
+
+def noise(shape):
+    return np.random.default_rng(shape).normal(0, 10, shape).astype(np.float32)
+
+
+def filtered(plane, taps, spacing=1):
+    spaced = np.zeros((len(taps) - 1) * spacing + 1)
+    spaced[::spacing] = taps
+    rows = ndimage.correlate1d(plane.astype(float), spaced, -1, mode="nearest")
+    return ndimage.correlate1d(rows, spaced, -2, mode="nearest")
+
+
+def mapped(terms, width, height):
+    y, x = np.indices((height, width))
+    return terms[0] * x + terms[1] * y + terms[2], terms[3] * x + terms[4] * y + terms[5]
+
+
+def lanczos_matrix(size, count, step, origin):
+    width = np.clip(abs(step), 1, size)
+    matrix = np.zeros((count, size))
+    for row, centre in zip(matrix, origin + step * np.arange(count), strict=True):
+        places = np.arange(np.ceil(centre - 3 * width), centre + 3 * width)
+        distance = (places - centre) / width
+        np.add.at(row, places.clip(0, size - 1).astype(int), np.sinc(distance) * np.sinc(distance / 3))
+    return matrix / matrix.sum(1, keepdims=True)
+
+
+def keys_cubic(places, size, a=-0.75):
+    """Each source sample's weight. Places stop one sample inside the edges, where four samples still fit."""
+    d = np.abs(places.clip(1, size - 2)[..., None] - np.arange(size))
+    return np.select([d < 1, d < 2], [(a + 2) * d**3 - (a + 3) * d**2 + 1, a * (d**3 - 5 * d**2 + 8 * d - 4)])
+
+
+@every_shape
+def test_transpose(shape):
+    assert_array_equal(on_every_target(_core.transpose, noise(shape)), noise(shape).T)
+
+
+@every_shape
+@pytest.mark.parametrize(("across", "down"), [(1, 1), (0.37, 2.6), (-1.3, 0.9), (40, -0.2), (0, 0)])
+def test_resizing_is_lanczos(shape, across, down):
+    out = on_every_target(_core.resample, noise(shape), (across, 0, 2.3, 0, down, -1.6), 37, 18)
+    rows, columns = lanczos_matrix(shape[0], 18, down, -1.6), lanczos_matrix(shape[1], 37, across, 2.3)
+    assert_allclose(out, rows @ noise(shape) @ columns.T, atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", SHAPES[3:], ids=str)
+@pytest.mark.parametrize(
+    "terms", [(0.8, 0.6, -3, -0.6, 0.8, 9.5), (0, 1, 0, 1, 0, 0), (3, 0.01, -9, 0, -2, 30)]
+)
+def test_turning_is_bicubic(shape, terms):
+    x, y = mapped(terms, 35, 21)
+    wanted = np.sum(keys_cubic(y, shape[0]) @ noise(shape) * keys_cubic(x, shape[1]), axis=-1)
+    assert_allclose(on_every_target(_core.resample, noise(shape), terms, 35, 21), wanted, atol=1e-3)
+
+
+@every_shape
+def test_clear_outside(shape):
+    random = np.random.default_rng(0)
+    for _ in range(40):
+        terms = random.integers(-2, 3, 6) * [0.5, 0.5, 6, 0.5, 0.5, 6]  # exact, so that edges are hit exactly
+        bands = np.ones((2, *shape), np.float32)
+        _core.clear_outside(bands, terms, 20, 9.5)
+        x, y = mapped(terms, *shape[::-1])
+        assert_array_equal(bands, [(x >= 0) & (x <= 20) & (y >= 0) & (y <= 9.5)] * 2)
+
+
+def test_clear_outside_refuses_what_it_cannot_change_in_place():
+    unaligned = np.zeros(4 * 8 + 1, np.uint8)[1:].view(np.float32).reshape(2, 2, 2)
+    for bands in unaligned, np.ones((2, 2, 2)), np.ones((2, 2, 4), np.float32)[..., ::2]:
+        with pytest.raises((TypeError, ValueError)):
+            _core.clear_outside(bands, (1, 0, 0, 0, 1, 0), 1, 1)
+
+
+@every_shape
+@pytest.mark.parametrize(("count", "spacing"), [(1, 1), (3, 1), (5, 4), (63, 1), (3, 64)])
+def test_blur(shape, count, spacing):
+    taps = np.random.default_rng(count).dirichlet(np.ones(count))  # lopsided, so that a flip would show
+    out = on_every_target(_core.blur, noise(shape), taps, spacing)
+    assert_allclose(out, filtered(noise(shape), taps, spacing), atol=1e-4)
+
+
+@every_shape
+def test_erode(shape):
+    out = on_every_target(_core.erode, noise(shape))
+    assert_array_equal(out, ndimage.minimum_filter(noise(shape), 3, mode="nearest"))
+
+
+@every_shape
+@pytest.mark.parametrize(("count", "pooling"), [(1, 0.5), (3, 0), (3, 0.3)])
+def test_local_variance(shape, count, pooling):
+    bands, taps = noise((count, *shape)), [0.1, 0.2, 0.4, 0.2, 0.1]
+    own = filtered(bands**2, taps)
+    out = on_every_target(_core.local_variance, bands, taps, pooling)
+    assert_allclose(out, (1 - pooling) * own + pooling * own.mean(0), rtol=1e-5)
+
+
+@every_shape
+@pytest.mark.parametrize("gains", [(), (1,), (1, 0.5), (0, 0, 2), (1, 1, 1, 1, 1, 1)])
+def test_equalise(shape, gains):
+    plane, wanted = noise(shape), np.zeros(shape)
+    for octave, gain in enumerate(gains):
+        rest = filtered(plane, [0.25, 0.5, 0.25], 2**octave)
+        energy = filtered((plane - rest) ** 2, np.array([1, 2, 3, 2, 1]) / 9, 2**octave) + 0.4
+        # Logarithm and power of two are both straight between whole octaves.
+        fraction, exponent = np.frexp(energy)
+        whole, part = np.divmod(-0.75 * (exponent + 2 * fraction - 2), 1)
+        weight = 2**whole * (1 + part)
+        assert_allclose(weight, energy**-0.75, rtol=0.12)
+        wanted += gain * (plane - rest) * weight
+        plane = rest
+    assert_allclose(on_every_target(_core.equalise, noise(shape), gains, 0.4), wanted, atol=1e-4)
+
+
+@every_shape
+def test_variance_bins_and_their_tables(shape):
+    edges = np.outer(2.0 ** np.arange(-6, 27), 1 + np.arange(8) / 8).ravel()[:257]
+    assert_array_equal(_core.bin_variances(), (edges[:-1] + edges[1:]) / 2)
+    variance = np.append(np.exp(noise(shape)), [*edges, 0, -1, np.inf]).astype(np.float32)
+    bins = on_every_target(_core.variance_bins, variance)
+    assert_array_equal(bins, np.digitize(variance, edges[1:-1]))
+    table, weights = noise((256,)), noise(bins.shape)
+    assert_array_equal(on_every_target(_core.look_up, bins, table), table[bins])
+    assert_array_equal(on_every_target(_core.histogram, bins, None), np.bincount(bins, None, 256))
+    assert_allclose(on_every_target(_core.histogram, bins, weights), np.bincount(bins, weights, 256))
+
+
+@pytest.mark.filterwarnings("ignore:Level value")
+@pytest.mark.parametrize(("shape", "levels"), [((2, 2), 1), ((8, 24), 3), ((36, 68), 2), ((136, 72), 3)])
+def test_the_wavelet_transform_is_that_of_pywavelets(shape, levels):
+    details, approximation = on_every_target(_wavelet.analyse, noise(shape), levels)
+    coarsest, *bands = pywt.wavedec2(noise(shape), "sym4", "periodization", levels)
+    for ours, theirs in zip([approximation, *details[::-1]], [coarsest, *bands], strict=True):
+        assert_allclose(ours, theirs, atol=1e-4)
+    assert_allclose(_wavelet.synthesise(details, approximation), noise(shape), atol=1e-4)
+    alone = pywt.waverec2([0 * coarsest, *bands], "sym4", "periodization")
+    assert_allclose(on_every_target(_wavelet.synthesise, details), alone, atol=1e-4)
