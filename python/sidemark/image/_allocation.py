@@ -25,6 +25,7 @@ _GAINS = (
     (0.40, 0.25, 1.2, 1.15, 1.35, 1.35, 0.30, 0.25, 0.28, 0.10),
     (0.25, 0.15, 1.2, 0.90, 1.60, 1.90, 0.22, 0.08, 0.23, 0.07),
 )
+_FINE_BOOST = (2500, 12000), (3.0, 1.0)  # places on the finest level, and its extra gain
 _WRAPPED = 2  # coefficients at each side
 _VARIANCE_FLOOR = 24.0  # without one, the game gives flat areas nothing
 _EMBEDDING_BUDGET, _ATTACK_BUDGET = 1.0, 1.7  # the attacker is taken to be about as careful as the marker
@@ -101,6 +102,8 @@ class Allocation:
         band_gains = np.empty((len(levels), 3), np.float32)
         for gain, (level, bands) in zip(gains, host.channels, strict=False):
             band_gains[level, bands] = gain * min(1, 1.6 * self.round_trips[level])
+        # With few samples the mark is hard to read even unedited, and the finest level has most of them.
+        band_gains[0] *= np.interp(counts[0].sum(), *_FINE_BOOST)
 
         self.deviations: list[Floats] = []
         self.pilots: list[Floats] = []

@@ -173,12 +173,10 @@ def mark(
 def _warnings(margin: float, raised: float, psnr: float | None) -> tuple[str, ...]:
     warnings = []
     if raised > (1.5 if psnr is None else 1):
-        warnings.append(
-            f"the mark was made {raised:.1f} times as strong, so that it can be read from the output"
-        )
+        warnings.append("the mark was made stronger than usual, so that it can be read from the output")
     if margin < _THIN_MARGIN_DB:
         warnings.append(
-            f"the mark reads with a margin of only {margin:.1f} dB, so it will not survive much editing"
+            f"the margin is under {_THIN_MARGIN_DB:g} dB, so the mark will survive little editing"
         )
     return tuple(warnings)
 
