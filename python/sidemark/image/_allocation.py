@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._errors import EmbedError
 from ..scheme import _game
-from ._format import BLOCK, CHROMA, LEVELS, MAIN_LEVEL, PLANE_STEPS
+from ._format import BLOCK, CHANNELS, CHROMA, LEVELS, MAIN_LEVEL, PLANE_STEPS
 from ._observation import BIN_VARIANCES, Observation
 from ._recipe import Recipe
 from ._tables import KeyTables
@@ -21,13 +22,15 @@ from ._wavelet import Floats
 # only the coarse level; in a small one JPEG takes the pilot first.
 _PITCHES = (0.7, 1.25, 3.0)
 _GAINS = (
-    (0.30, 0.20, 1.2, 1.10, 1.30, 1.30, 0.30, 0.30, 0.33, 0.10),
-    (0.40, 0.25, 1.2, 1.15, 1.35, 1.35, 0.30, 0.25, 0.28, 0.10),
+    (0.30, 0.20, 1.2, 1.10, 1.30, 1.30, 0.30, 0.30, 0.35, 0.10),
+    (0.40, 0.25, 1.2, 1.15, 1.35, 1.35, 0.30, 0.25, 0.32, 0.10),
     (0.25, 0.15, 1.2, 0.90, 1.60, 1.90, 0.22, 0.08, 0.23, 0.07),
 )
 _FINE_BOOST = (2500, 12000), (3.0, 1.0)  # places on the finest level, and its extra gain
 _WRAPPED = 2  # coefficients at each side
-_VARIANCE_FLOOR = 24.0  # without one, the game gives flat areas nothing
+# Without a floor on the variance the game gives flat areas nothing. Smaller images need a stronger mark, which
+# would show as grain in a sky, so their floor is lower.
+_VARIANCE_FLOORS = (4.0, 4.0, 24.0)
 _EMBEDDING_BUDGET, _ATTACK_BUDGET = 1.0, 1.7  # the attacker is taken to be about as careful as the marker
 
 
@@ -47,11 +50,15 @@ def masking_variance(bands: Floats) -> Floats:
     return variance**0.5
 
 
-def _game_deviations(counts: NDArray[np.float64]) -> NDArray[np.float64]:
+def _at_pitch(values: Sequence[float], pitch: float) -> float:
+    return float(np.interp(math.log(pitch), np.log(_PITCHES), values))
+
+
+def _game_deviations(counts: NDArray[np.float64], pitch: float) -> NDArray[np.float64]:
     """sigma_W for each bin of variance."""
     if not counts.any():
         return counts
-    variance = BIN_VARIANCES + _VARIANCE_FLOOR
+    variance = BIN_VARIANCES + _at_pitch(_VARIANCE_FLOORS, pitch)
     phi = _game.perceptual_weight(variance, counts)
     game = _game.solve(
         variance, phi, embedding_distortion=_EMBEDDING_BUDGET, attack_distortion=_ATTACK_BUDGET, counts=counts
@@ -95,10 +102,10 @@ class Allocation:
         by_plane = np.zeros((len(host.source.planes), len(BIN_VARIANCES)))
         for own, (plane, _) in zip(counts, levels, strict=True):
             by_plane[plane] += own
-        laws = [_game_deviations(own) if recipe.play_game else np.ones_like(own) for own in by_plane]
-        gains = [
-            np.interp(math.log(self.pitch), np.log(_PITCHES), column) for column in zip(*_GAINS, strict=True)
+        laws = [
+            _game_deviations(own, self.pitch) if recipe.play_game else np.ones_like(own) for own in by_plane
         ]
+        gains = [_at_pitch(column, self.pitch) for column in zip(*_GAINS, strict=True)]
         band_gains = np.empty((len(levels), 3), np.float32)
         for gain, (level, bands) in zip(gains, host.channels, strict=False):
             band_gains[level, bands] = gain * min(1, 1.6 * self.round_trips[level])
@@ -112,7 +119,7 @@ class Allocation:
         for level, (plane, _) in enumerate(levels):
             law = laws[plane] * (recipe.use_chroma or plane != CHROMA)
             shape = _core.look_up(bins[level], law) * coverages[level]
-            pilot_gain = float(gains[plane - 2])
+            pilot_gain = gains[len(CHANNELS) + plane]
             self.deviations.append(shape * band_gains[level, :, None, None])
             self.pilots.append(tables.pilot(level, host.window) * (shape * pilot_gain))
             power = float(np.square(band_gains[level]).sum()) + pilot_gain**2 * tables.pilot_power(level)

@@ -29,11 +29,11 @@ class _Edit(NamedTuple):
     worth: float
 
 
-_EDITS = (_Edit(math.inf, 66.0, 8.0, 20.5), _Edit(320, 1.9, 0.5, 16.8))  # JPEG 30, and a thumbnail at JPEG 85
+_EDITS = (_Edit(math.inf, 66.0, 8.0, 19.0), _Edit(320, 1.9, 0.5, 16.8))  # JPEG 30, and a thumbnail at JPEG 85
 _HOST_SHARE = 0.31  # of the host's power, that still acts as noise
 # Visibility allowed at a margin of 0 dB, how much less for each dB of margin, and the least ever used.
-_AT_THRESHOLD, _PER_DB, _LEAST = 18.0, 1.5, 13.5
-_MOST = 21.0  # visibility, after making up for losses
+_AT_THRESHOLD, _PER_DB, _LEAST = 18.0, 1.5, 12.8
+_MOST = 20.0  # visibility, after making up for losses
 _GOOD_SHARE = 0.68  # a smaller loss is not worth another round
 LOWEST_PSNR = 35.0
 
