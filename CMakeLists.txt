@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(sidemark VERSION 0.1.0 LANGUAGES CXX)
 
-option(SIDEMARK_PYTHON "Build the Python extension" ${SKBUILD})
+option(SIDEMARK_PYTHON "Build the Python extension" OFF)
 option(SIDEMARK_BENCH "Build the C++ microbenchmarks" OFF)
 option(SIDEMARK_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 

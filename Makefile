@@ -28,10 +28,12 @@ lint-python: .venv/lint.stamp
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy" --strict
 
+# The bindings are checked as they are compiled, in one unit.
 lint-cpp: .venv/lint.stamp
 	"$(BIN)/clang-format" --dry-run -Werror $(CPP) $(HEADERS)
 	$(CONFIGURE) -B build/tidy $(WITH_PYTHON) -DSIDEMARK_BENCH=ON -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
-	printf '%s\n' $(CPP) | xargs -n 1 -P $(JOBS) "$(BIN)/clang-tidy" --quiet -p build/tidy
+	printf '%s\n' build/tidy/cpp/CMakeFiles/_core.dir/Unity/*.cxx $(filter-out cpp/bindings/%,$(CPP)) | \
+		xargs -n 1 -P $(JOBS) "$(BIN)/clang-tidy" --quiet -p build/tidy
 
 bench: build/tools.stamp
 	$(CONFIGURE) -B build/bench -DSIDEMARK_BENCH=ON
@@ -40,7 +42,8 @@ bench: build/tools.stamp
 
 # The benchmarks, and a copy of the package in build/sanitized/site, under AddressSanitizer and UBSan.
 sanitized: build/tools.stamp
-	$(CONFIGURE) -B build/sanitized $(WITH_PYTHON) -DSIDEMARK_BENCH=ON -DSIDEMARK_SANITIZE=ON -DCMAKE_BUILD_TYPE=None
+	$(CONFIGURE) -B build/sanitized $(WITH_PYTHON) -DSIDEMARK_BENCH=ON -DSIDEMARK_SANITIZE=ON \
+		-DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0
 	"$(TOOLS)/cmake" --build build/sanitized -j $(JOBS)
 	rm -rf build/sanitized/site && cp -R python build/sanitized/site
 	"$(TOOLS)/cmake" --install build/sanitized --component python --prefix build/sanitized/site

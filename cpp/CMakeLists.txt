@@ -41,6 +41,7 @@ if(SIDEMARK_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS bindings/image.cpp bindings/module.cpp bindings/scheme.cpp)
   target_link_libraries(_core PRIVATE sidemark::core)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON) # pybind11 is slow to compile: do it once
   if(SIDEMARK_SANITIZE)
     target_compile_options(_core PRIVATE -O0) # optimising instrumented pybind11 takes minutes
   endif()

@@ -17,6 +17,7 @@ namespace py = pybind11;
 template <typename T>
 using Array =
     py::array_t<T, py::array::c_style | py::array::forcecast | py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
+using Floats = Array<float>;
 
 inline void check(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);
@@ -49,7 +50,7 @@ Array<T> shaped_like(const py::array& array) {
 }
 
 template <typename Work>
-auto without_gil(Work work) {
+auto without_gil(const Work& work) {
   const py::gil_scoped_release released;
   return work();
 }

@@ -15,7 +15,6 @@
 namespace sidemark::bindings {
 namespace {
 
-using Floats = Array<float>;
 using Terms = std::array<double, 6>;
 
 Affine to_affine(const Terms& t) { return {t[0], t[1], t[2], t[3], t[4], t[5]}; }

@@ -14,8 +14,6 @@
 namespace sidemark::bindings {
 namespace {
 
-using Floats = Array<float>;
-
 Seed to_seed(const py::bytes& bytes) {
   const std::string text = bytes;
   Seed seed{};

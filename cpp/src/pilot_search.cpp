@@ -92,7 +92,7 @@ std::vector<Affine> linear_directions(double bins_per_unit) {
   return {{d, 0, 0, 0, d, 0}, {0, d, 0, -d, 0, 0}, {d, 0, 0, 0, -d, 0}, {0, d, 0, d, 0, 0}};
 }
 
-void check_map(const Affine& map) {
+void check_pose(const Affine& map) {
   for (const double term : {map.xx, map.xy, map.x0, map.yx, map.yy, map.y0}) {
     require(std::abs(term) < 1e6, "the map is not finite, or is far too large");
   }
@@ -139,7 +139,7 @@ double PilotSearch::power_score(const Affine& map) const {
 }
 
 double PilotSearch::score(const Affine& map) const {
-  check_map(map);
+  check_pose(map);
   double total = 0;
   for (const PilotPlane& plane : planes_) {
     double agreement = 0;
@@ -242,7 +242,7 @@ Pose PilotSearch::refine(const Affine& map) const {
     }
     return std::isfinite(sum) ? sum : 0;
   };
-  check_map(map);
+  check_pose(map);
   trust.reserve(planes_.size());
   for (const PilotPlane& plane : planes_)
     trust.push_back(std::max(agreement(plane, map), 0.0) / static_cast<double>(plane.tones.size()));
