@@ -119,7 +119,8 @@ void bind_geometry(py::module_& module) {
   });
   module.def(
       "clear_outside",
-      [](Floats bands, const Terms& map, double width, double height) {
+      // Not `Floats`, which would clear a copy of an unaligned array.
+      [](py::array_t<float, py::array::c_style> bands, const Terms& map, double width, double height) {
         check(bands.ndim() == 3 && is_aligned(bands), "bands have three dimensions and are aligned");
         Plane plane{bands.mutable_data(), side_of(bands, 2), side_of(bands, 1)};
         for (size_t band = 0; band < side_of(bands, 0) && plane.size() > 0;
