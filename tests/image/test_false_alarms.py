@@ -1,7 +1,5 @@
 """Only the tag decides, and every test of a tag is counted."""
 
-import numpy as np
-import pytest
 
 import sidemark
 from image.pictures import KEY, marked_photo, photo

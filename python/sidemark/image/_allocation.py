@@ -28,8 +28,8 @@ _GAINS = (
 )
 _FINE_BOOST = (2500, 12000), (3.0, 1.0)  # places on the finest level, and its extra gain
 _WRAPPED = 2  # coefficients at each side
-# Without a floor on the variance the game gives flat areas nothing. Smaller images need a stronger mark, which
-# would show as grain in a sky, so their floor is lower.
+# Without a floor on the variance the game gives flat areas nothing. Smaller images need a stronger mark,
+# which would show as grain in a sky, so their floor is lower.
 _VARIANCE_FLOORS = (4.0, 4.0, 24.0)
 _EMBEDDING_BUDGET, _ATTACK_BUDGET = 1.0, 1.7  # the attacker is taken to be about as careful as the marker
 
