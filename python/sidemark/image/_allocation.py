@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._errors import EmbedError
 from ..scheme import _game
-from ._format import BLOCK, CHANNELS, CHROMA, LEVELS, MAIN_LEVEL, PLANE_STEPS
+from ._format import BLOCK, CHANNELS, CHROMA, LEVELS, LUMA, MAIN_LEVEL, PLANE_STEPS
 from ._observation import BIN_VARIANCES, Observation
 from ._recipe import Recipe
 from ._tables import KeyTables
@@ -27,6 +27,7 @@ _GAINS = (
     (0.25, 0.15, 1.2, 0.90, 1.60, 1.90, 0.22, 0.08, 0.23, 0.07),
 )
 _FINE_BOOST = (2500, 12000), (3.0, 1.0)  # places on the finest level, and its extra gain
+_PILOT_BOOST = (60, 200), (1.0, 1.4)  # harmonic mean variance of the main level, and the extra gain
 _WRAPPED = 2  # coefficients at each side
 # Without a floor on the variance the game gives flat areas nothing. Smaller images need a stronger mark,
 # which would show as grain in a sky, so their floor is lower.
@@ -111,6 +112,10 @@ class Allocation:
             band_gains[level, bands] = gain * min(1, 1.6 * self.round_trips[level])
         # With few samples the mark is hard to read even unedited, and the finest level has most of them.
         band_gains[0] *= np.interp(counts[0].sum(), *_FINE_BOOST)
+
+        # The host is not cancelled for the pilot, so a picture with no calm part drowns it first.
+        busyness = counts[MAIN_LEVEL].sum() / float((counts[MAIN_LEVEL] / (BIN_VARIANCES + 12)).sum())
+        gains[len(CHANNELS) + LUMA] *= float(np.interp(busyness, *_PILOT_BOOST))
 
         self.deviations: list[Floats] = []
         self.pilots: list[Floats] = []

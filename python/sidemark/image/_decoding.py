@@ -25,8 +25,9 @@ _WEIGHTINGS = np.array(
     ]
 )
 _OWN_POWER = 0.4
-_LIST_SIZE = 512
-_WORTH_A_LIST = 2.8  # deviations of evidence
+_LIST_SIZE, _CHEAP_CLASS = 512, 16
+# In deviations. An unmarked image seldom passes 3; a mark that can just be read shows about 5.
+_SOME_EVIDENCE, _GOOD_EVIDENCE = 2.8, 4.0
 _HIGHEST_SNR = 1e6
 
 
@@ -96,33 +97,42 @@ class Decoder:
         self.evidence = self._guesses[0].evidence
 
     def decode(self, framer: Framer, budget: TryBudget, *, thorough: bool = True) -> Decoded | None:
+        tried = set()  # lists under similar weights overlap
         for guess, code, weights, count in self._attempts(thorough):
             messages, indices = code.decode_list(_weighted(weights, guess.symbols), count)
-            for rank, frame in enumerate(np.packbits(messages, axis=1)):
-                if payload := framer.open(frame.tobytes(), budget):
+            frames, size = np.packbits(messages).tobytes(), code.message_bits // 8
+            for rank in range(len(messages)):
+                frame = frames[rank * size : (rank + 1) * size]
+                if frame not in tried and (payload := framer.open(frame, budget)):
                     codeword = code.encode(messages[rank], indices[rank])
                     return Decoded(payload, margin_db(guess.symbols, code, codeword))
+                tried.add(frame)
         return None
 
     def _attempts(self, thorough: bool) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
-        """Cheapest first: each code's best word, and then the runners-up where there is a sign of a mark."""
+        """Cheapest first: each code's best word, and then runners-up, as far as the evidence repays."""
         for guess in self._guesses:
-            # A long frame that can be read always shows clear evidence; a short one may not.
-            if guess.evidence >= _WORTH_A_LIST or (thorough and guess.size_class <= 16):
+            # A long frame that can be read always shows some evidence; a short one may not.
+            if guess.evidence >= _SOME_EVIDENCE or (thorough and guess.size_class <= 16):
                 for code in codes(guess.size_class):
                     yield guess, code, guess.weights, 1
-        if not thorough or self.evidence < _WORTH_A_LIST:
+        if not thorough or self.evidence < _SOME_EVIDENCE:
             return
-        for place, guess in enumerate(self._guesses[:3]):
+        is_promising = self.evidence >= _GOOD_EVIDENCE
+        for place, guess in enumerate(self._guesses[: 3 if is_promising else 1]):
             if guess.evidence < 0.6 * self.evidence:
                 break
             for code in codes(guess.size_class):
-                count = _LIST_SIZE if code.index_bits == 0 else _LIST_SIZE // 4
+                # Most marks have no index bits, and a long frame's list costs more.
+                count = _LIST_SIZE * _CHEAP_CLASS // max(guess.size_class, _CHEAP_CLASS)
+                count //= (4 if code.index_bits else 1) * (1 if is_promising else 4)
                 yield guess, code, guess.weights, count
-                for weights in self._priors if place == 0 else [guess.weights]:
-                    # Even a failed decision is mostly right, so it shows which channels survived.
-                    for _ in range(2):
-                        weights, _snr = fit(
-                            guess.symbols, code.decode(_weighted(weights, guess.symbols)).codeword
-                        )
-                    yield guess, code, weights, count
+                for start in self._priors if place == 0 and is_promising else [guess.weights]:
+                    yield guess, code, _reweighted(guess.symbols, code, start), count
+
+
+def _reweighted(symbols: Vector, code: _core.DirtyPaperCode, weights: Vector) -> Vector:
+    """Even a failed decision is mostly right, so it shows which channels survived."""
+    for _ in range(2):
+        weights = fit(symbols, code.decode(_weighted(weights, symbols)).codeword)[0]
+    return weights

@@ -61,7 +61,9 @@ class GridSearch:
         tried: list[Affine] = []
         for terms, score in self._search.find(*_SCALES, _SHORTLIST, 3):
             pose = Affine(*terms)
-            if score >= _FOUND and not any(_is_same(pose, other) for other in tried):
+            # A pose that spans more of the grid costs more to read, so it must be more convincing.
+            needed = _FOUND + 0.5 * max(pose.scale - 1.2, 0)
+            if score >= needed and not any(_is_same(pose, other) for other in tried):
                 tried.append(pose)
                 yield pose @ self._from_image
 
