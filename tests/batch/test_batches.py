@@ -2,10 +2,12 @@ import operator
 import os
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
 
+import sidemark
 from batch.helpers import KEY, files_in, linux_only, payload_in, posix_only, write_photo
 from sidemark import SidemarkError
 from sidemark._batch import EmbedJob, _plan, embed_batch, extract_batch
@@ -162,3 +164,9 @@ for count in (600, 1800):
 """
     few, many = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
     assert many - few < 2500  # kB; the extra names alone take 4,800
+
+
+def test_the_types_of_results_resolve_at_run_time():
+    """Validators and serialisers of dataclasses read them."""
+    assert typing.get_type_hints(sidemark.EmbedResult)["report"] == sidemark.EmbedReport | None
+    assert typing.get_type_hints(sidemark.ExtractResult)["detection"] == sidemark.Detection | None

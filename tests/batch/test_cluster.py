@@ -82,7 +82,9 @@ def test_a_job_survives_a_killed_worker_and_reports_a_lost_scheduler(tmp_path, m
             client.stdout.readline()
             scheduler.kill()
             complaint = client.communicate(timeout=120)[1].decode()
-        assert re.fullmatch(f"sidemark: error: lost the scheduler at {address};.*\\s*", complaint), complaint
+        # What Dask's own threads print depends on the instant of the kill, so only our verdict is checked.
+        errors = re.findall("sidemark: error: ([^;\n]*)", complaint)
+        assert errors == [f"lost the scheduler at {address}"], complaint
         assert client.returncode == 2
     logs = "".join(log.read_text() for log in tmp_path.glob("cluster/*.log"))
     assert KEY._secret.hex() not in logs

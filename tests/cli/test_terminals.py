@@ -4,9 +4,12 @@ import contextlib
 import json
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 from batch.helpers import KEY, files_in, linux_only, payload_in, posix_only, start, write_recipients
 from sidemark import embed_file
@@ -97,3 +100,23 @@ def test_ctrl_c_leaves_only_whole_outputs(jobs):
     written = [Path("out", name) for name in files_in("out")]
     assert 0 < len(written) < 200
     assert [payload_in(path) for path in written] == [expected[path] for path in written]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_what_libtiff_prints_becomes_one_line_for_each_file(jobs):
+    with Image.open("photo.png") as photo:
+        photo.save("broken.tif", compression="tiff_lzw")
+        photo.convert("1").save("scarred.tif", compression="group4")
+    for path, junk in ((Path("broken.tif"), b"\xff"), (Path("scarred.tif"), b"\x02")):
+        data = path.read_bytes()
+        path.write_bytes(data[:2000] + junk * 50 + data[2050:])
+    status, _, err = finish("extract", "broken.tif", "scarred.tif", "--jobs", jobs)
+    error, warning = err.decode().splitlines()
+    assert status == 2
+    assert error.startswith("sidemark: error: broken.tif: cannot decode TIFF: its lzw data is damaged")
+    assert warning.startswith("sidemark: warning: scarred.tif: its codec reported: Fax4Decode")
+
+
+def test_a_coroutine_that_dask_abandons_is_silent_at_exit():
+    script = "from sidemark._cli import main\nasync def f(): pass\nleft = f()\nmain(['--version'])\ndel left"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stderr == b""

@@ -11,6 +11,7 @@ import sidemark
 from files.support import PAYLOAD, deep_photo, loaded, mark, photo, psnr, read, saved, warned
 from sidemark._files import load_rgb
 from sidemark._files._open import open_file
+from sidemark._files._samples import bands
 
 MODES = {
     ".png": "L LA RGB RGBA",
@@ -196,3 +197,10 @@ def test_load_rgb_flattens_and_converts(tmp_path):
     cmyk.paste((10, 60, 110, 128), (0, 0, 50, 50))
     assert np.abs(load_rgb(saved(cmyk, tmp_path / "a.tif")).astype(int) - cmyk.convert("RGB")).max() <= 1
     assert np.array_equal(load_rgb(saved(photo("L"), tmp_path / "grey.png")), photo("L").convert("RGB"))
+
+
+def test_a_bmp_of_several_bands_has_its_rows_in_order(tmp_path):
+    original = photo(size=(1201, 1000))  # an odd width pads each row
+    assert len(list(bands(np.asarray(original)))) > 1
+    report = mark(saved(original, tmp_path / "a.bmp"))
+    assert psnr(original, loaded(report.output)) == pytest.approx(report.psnr_db, abs=0.1)

@@ -8,8 +8,7 @@ from collections.abc import Generator, Iterable
 from functools import partial
 
 from .._errors import FileError, SidemarkError
-from .._files._embed import _as_quality
-from .._files._open import check_arguments
+from .._files._open import as_quality, check_arguments
 from .._keys import Key
 from ..image._marking import check_settings
 from ..image._raster import DEFAULT_MAX_PIXELS
@@ -50,7 +49,7 @@ def embed_batch(
     settings = Settings(
         strength=float(strength),
         psnr=None if psnr is None else float(psnr),
-        quality=_as_quality(quality),
+        quality=as_quality(quality),
         strip_metadata=bool(strip_metadata),
     )
     plan = Plan(jobs)

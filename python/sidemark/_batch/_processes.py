@@ -17,6 +17,7 @@ from typing import Any
 
 from .._atomic import describe
 from .._errors import SidemarkError
+from ._codec_output import Reply
 from ._tasks import Task
 
 _ATTEMPTS = 2
@@ -77,7 +78,7 @@ class ProcessPool:
         return self._threads.submit(self._run, task)
 
     def collect(self, task: Task[Any], future: Future[Any]) -> Any:
-        return future.result()
+        return future.result().deliver(task)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -104,4 +105,4 @@ class ProcessPool:
                 with self._lock:
                     del self._children[thread]
                 child.reap()
-        return task.lost()
+        return Reply(task.lost())

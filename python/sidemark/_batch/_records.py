@@ -6,14 +6,12 @@ import os
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from .._errors import InputError, SidemarkError
+from .._files import EmbedReport
 from .._frame import as_payload
-
-if TYPE_CHECKING:
-    from .. import Detection
-    from .._files import EmbedReport
+from ..image._detection import Detection
 
 PathLike = str | os.PathLike[str]
 _Result = TypeVar("_Result")

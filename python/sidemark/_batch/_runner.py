@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from .._errors import InputError, SidemarkError
 from ..image._raster import check_threads
+from ._codec_output import run_quietly
 from ._processes import ProcessPool
 from ._tasks import Outcome, Pool, Settled, Task
 
@@ -76,7 +77,7 @@ class _ThisThread:
         return Future()
 
     def collect(self, task: Task[Any], future: Future[Any]) -> Any:
-        return task.run()
+        return run_quietly(task).deliver(task)
 
     def close(self) -> None:
         pass

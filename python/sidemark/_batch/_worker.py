@@ -11,6 +11,7 @@ import signal
 import threading
 from typing import Any
 
+from ._codec_output import owning_stderr, run_quietly
 from ._tasks import Task
 
 
@@ -19,10 +20,10 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a codec that prints must not corrupt the replies
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
     tasks: queue.SimpleQueue[Task[Any] | None] = queue.SimpleQueue()
-    with contextlib.suppress(KeyboardInterrupt, OSError):
+    with contextlib.suppress(KeyboardInterrupt, OSError), owning_stderr():
         threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
         while task := tasks.get():
-            replies.write(pickle.dumps(task.run()))
+            replies.write(pickle.dumps(run_quietly(task)))
             replies.flush()
     os._exit(0)
 

@@ -84,12 +84,11 @@ def progress(items: Iterable[_Item], total: int, unit: str) -> Iterator[_Item]:
 @contextlib.contextmanager
 def one_line_warnings() -> Iterator[None]:
     """Show the library's log and Python's warnings as our own, and keep Dask's tracebacks out."""
+    # An abandoned cluster job leaves these. The filter stays, since they may be collected as Python exits.
+    warnings.filterwarnings("ignore", "coroutine .* was never awaited")
     with contextlib.ExitStack() as cleanup:
         cleanup.enter_context(warnings.catch_warnings())
         warnings.showwarning = lambda message, *_, **__: warn(" ".join(str(message).split()))
-        warnings.filterwarnings(
-            "ignore", "coroutine .* was never awaited"
-        )  # left by an abandoned cluster job
         # This stops Dask from adding its own handler. It stays, since Dask also logs while Python exits.
         logging.basicConfig(handlers=[logging.NullHandler()])
         log, handler = logging.getLogger("sidemark"), _WarningHandler()

@@ -9,6 +9,7 @@ import click
 
 from .. import __version__, _core
 from .._atomic import describe
+from .._batch._codec_output import owning_stderr
 from .._errors import SidemarkError
 from ._console import ReaderGoneError, Status, complain, note, one_line_warnings, say
 from ._embed import embed
@@ -41,7 +42,7 @@ def _sidemark() -> None:
 
 def run(arguments: Sequence[str] | None) -> int:
     try:
-        with one_line_warnings():
+        with one_line_warnings(), owning_stderr():
             return int(_sidemark.main(arguments, prog_name="sidemark", standalone_mode=False) or Status.DONE)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()

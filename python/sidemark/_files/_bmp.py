@@ -13,6 +13,7 @@ from . import _pillow
 from ._bytes import number, take
 from ._metadata import Metadata, dpi_of, pixels_per_metre
 from ._model import Encoder, Frame, Job, Pixels, Source
+from ._samples import bands
 
 _FILE_HEADER_BYTES, _CORE_HEADER_BYTES, _OLD_HEADER_BYTES, _V5_HEADER_BYTES = 14, 12, 40, 124
 _EMBEDDED_PROFILE, _SRGB = b"DEBM", b"BGRs"
@@ -30,7 +31,8 @@ class BmpSource(Source):
         self.pixel_count = width * abs(height)
 
     def frames(self, *, draft: bool = False) -> Iterator[Frame]:
-        frame = _pillow.decode_frame(BmpImageFile(io.BytesIO(self._data)))
+        # BytesIO shares the memory of bytes, but would copy a view of them.
+        frame = _pillow.decode_frame(BmpImageFile(io.BytesIO(self._data.obj)))
         yield Frame(frame.raster, promoted_from="5 or 6 bits" if self._bits == 16 else frame.promoted_from)
 
     def metadata(self, index: int) -> Metadata:
@@ -69,7 +71,11 @@ def encoders(job: Job) -> Iterator[Encoder]:
     def encode(pixels: Pixels) -> bytes:
         if pixels.shape[2] == 2:
             pixels = pixels[..., [0, 0, 0, 1]]
-        rows = _pillow.to_image(pixels, has_alpha).tobytes("raw", raw_mode, stride, _BOTTOM_UP)
-        return b"".join([header, palette, rows, icc])
+        file = io.BytesIO()
+        file.write(header + palette)
+        for band in reversed(list(bands(pixels))):
+            file.write(_pillow.to_image(pixels[band], has_alpha).tobytes("raw", raw_mode, stride, _BOTTOM_UP))
+        file.write(icc)
+        return file.getvalue()
 
     yield Encoder(encode, is_lossless=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import numbers
 import os
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._atomic import as_path, check_writable, write_atomically
-from .._errors import AlreadyMarkedError, EmbedError, FileError, InputError
+from .._errors import AlreadyMarkedError, EmbedError, FileError
 from .._frame import as_payload
 from .._keys import Key
 from ..image._marking import Marked, check_settings, mark
@@ -23,7 +22,7 @@ from . import _conversion
 from ._formats import Format
 from ._metadata import not_kept
 from ._model import Encoder, Frame, Job, Pixels
-from ._open import ImageFile, check_arguments, codec_errors, naming, open_file
+from ._open import ImageFile, as_quality, check_arguments, codec_errors, naming, open_file
 from ._samples import to_depth, visible_psnr
 
 _NOTABLE_GROWTH = 2.0
@@ -68,7 +67,7 @@ def embed_file(
     source, destination, payload = as_path(source), as_path(destination), as_payload(payload)
     check_arguments(key, threads, max_pixels)
     check_settings(strength, psnr)
-    quality = _as_quality(quality)
+    quality = as_quality(quality)
     _conversion.check_suffix(source, destination)
     _check_distinct(source, destination)
     check_writable(destination, force=force)
@@ -94,14 +93,6 @@ def embed_file(
         strength=max(each.strength for each in figures),
         warnings=tuple(dict.fromkeys(warnings)),
     )
-
-
-def _as_quality(quality: object) -> int | None:
-    if quality is None:
-        return None
-    if isinstance(quality, bool) or not isinstance(quality, numbers.Integral) or not 1 <= int(quality) <= 100:
-        raise InputError(f"quality must be a whole number from 1 to 100, not {quality!r}")
-    return int(quality)
 
 
 def _check_distinct(source: Path, destination: Path) -> None:

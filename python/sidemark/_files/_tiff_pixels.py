@@ -74,7 +74,13 @@ def decode(page: Directory, data: memoryview) -> Frame:
 
 def _through_pillow(page: Directory) -> Frame:
     """Pillow gets the layout tags only: it would apply the orientation, and warn about odd metadata."""
-    return _pillow.decode_frame(TiffImageFile(io.BytesIO(write_directories([page]))))
+    try:
+        return _pillow.decode_frame(TiffImageFile(io.BytesIO(write_directories([page]))))
+    except OSError as error:
+        if not str(error).removeprefix("decoder error ").lstrip("-").isdigit():
+            raise
+        name = COMPRESSION_INFO[page.number(COMPRESSION, UNCOMPRESSED)].removeprefix("tiff_")
+        raise ValueError(f"its {name} data is damaged, or this build of Pillow lacks that codec") from error
 
 
 def _samples_in_place(page: Directory, data: memoryview, dtype: np.dtype[np.generic]) -> Pixels | None:
