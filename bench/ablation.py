@@ -9,7 +9,8 @@ import statistics
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from common import images_in, key_for, load_rgb, payload_for, print_table
+import numpy as np
+from common import Pixels, images_in, key_for, load_rgb, payload_for, print_table, ssimulacra2
 
 import sidemark
 from sidemark import edits
@@ -28,6 +29,19 @@ RECIPES = {
     "No chroma": Recipe(use_chroma=False),
 }
 Margins = dict[tuple[str, str], float]  # by recipe and edit, where the payload came back
+LOOKS = ("SSIMULACRA2", "Grain")  # kept beside the margins
+
+
+def grain(image: Pixels, marked: Pixels) -> float:
+    """The RMS change, in levels, over the calmest quarter of the picture's 16 x 16 blocks."""
+    height, width = image.shape[0] // 16, image.shape[1] // 16
+    before, after = (
+        pixels[: 16 * height, : 16 * width].mean(axis=2).reshape(height, 16, width, 16)
+        for pixels in (image, marked)
+    )
+    busyness = before.var(axis=(1, 3))
+    errors = np.square(after - before).mean(axis=(1, 3))
+    return float(np.sqrt(errors[busyness <= np.quantile(busyness, 0.25)].mean()))
 
 
 def measure(number: int, path: Path, options: argparse.Namespace) -> Margins:
@@ -38,6 +52,10 @@ def measure(number: int, path: Path, options: argparse.Namespace) -> Margins:
             marked = mark(Raster(image), payload, key, psnr=options.psnr, recipe=recipe).pixels
         except sidemark.EmbedError:
             continue
+        margins[name, "SSIMULACRA2"], margins[name, "Grain"] = (
+            ssimulacra2(image, marked),
+            grain(image, marked),
+        )
         for edit in EDITS:
             found = sidemark.extract(edits.apply(edit, marked, seed=number), key)
             if found and found.payload == payload:
@@ -46,13 +64,13 @@ def measure(number: int, path: Path, options: argparse.Namespace) -> Margins:
 
 
 def cell(images: list[Margins], name: str, edit: str) -> str:
-    """The mean margin for the first row; for the others its mean change, on the images that both read."""
+    """The mean for the first row; for the others its mean change, on the images that both read."""
     own, whole = (name, edit), ("Everything", edit)
     both = [margins for margins in images if own in margins and whole in margins]
     if not both:
         return ""
     if own == whole:
-        return f"{statistics.fmean(margins[own] for margins in both):.1f}"
+        return f"{statistics.fmean(margins[own] for margins in both):.2f}"
     return f"{statistics.fmean(margins[own] - margins[whole] for margins in both):+.2f}"
 
 
@@ -69,9 +87,9 @@ def main() -> None:
     for name in RECIPES:
         read = sum((name, edit) in margins for margins in images for edit in EDITS)
         rows.append(
-            [name, *(cell(images, name, edit) for edit in EDITS), f"{read}/{len(paths) * len(EDITS)}"]
+            [name, *(cell(images, name, edit) for edit in EDITS + LOOKS), f"{read}/{len(paths) * len(EDITS)}"]
         )
-    print_table(["Embedder", *EDITS, "Read"], rows)
+    print_table(["Embedder", *EDITS, *LOOKS, "Read"], rows)
 
 
 if __name__ == "__main__":

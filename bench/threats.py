@@ -78,7 +78,7 @@ class View:
         self.image = image
         self.seen = Observation(Source(Raster(image), 1), aligned(SIZE, grid_side(SIZE)))
         self.bands = self.seen.bands
-        self.masks = Allocation(self.seen, tables_for(ATTACKERS_KEY), EVERYTHING).deviations
+        self.masks = Allocation(self.seen, tables_for(ATTACKERS_KEY), 112, EVERYTHING).deviations
 
     def evidence(self):
         """By level, the two sums of a weighted least-squares fit of `bands = masks * pattern`."""

@@ -28,6 +28,7 @@ _GAINS = (
 )
 _FINE_BOOST = (2500, 12000), (3.0, 1.0)  # places on the finest level, and its extra gain
 _PILOT_BOOST = (60, 200), (1.0, 1.4)  # harmonic mean variance of the main level, and the extra gain
+_USUAL_BITS = 112  # the frame of an 8-byte payload, for which these were tuned
 _WRAPPED = 2  # coefficients at each side
 # Without a floor on the variance the game gives flat areas nothing. Smaller images need a stronger mark,
 # which would show as grain in a sky, so their floor is lower.
@@ -55,11 +56,11 @@ def _at_pitch(values: Sequence[float], pitch: float) -> float:
     return float(np.interp(math.log(pitch), np.log(_PITCHES), values))
 
 
-def _game_deviations(counts: NDArray[np.float64], pitch: float) -> NDArray[np.float64]:
+def _game_deviations(counts: NDArray[np.float64], floor: float) -> NDArray[np.float64]:
     """sigma_W for each bin of variance."""
     if not counts.any():
         return counts
-    variance = BIN_VARIANCES + _at_pitch(_VARIANCE_FLOORS, pitch)
+    variance = BIN_VARIANCES + floor
     phi = _game.perceptual_weight(variance, counts)
     game = _game.solve(
         variance, phi, embedding_distortion=_EMBEDDING_BUDGET, attack_distortion=_ATTACK_BUDGET, counts=counts
@@ -91,7 +92,7 @@ def _coverage(host: Observation, level: int) -> Floats:
 class Allocation:
     """By level and at an amplitude of 1: the mark's standard deviation, the pilot, and their energy."""
 
-    def __init__(self, host: Observation, tables: KeyTables, recipe: Recipe) -> None:
+    def __init__(self, host: Observation, tables: KeyTables, frame_bits: int, recipe: Recipe) -> None:
         levels = LEVELS[: len(host.bands)]
         self.pitch = 1 / host.to_grid.scale
         self.round_trips = [_round_trip(level, self.pitch) for level in range(len(levels))]
@@ -103,9 +104,10 @@ class Allocation:
         by_plane = np.zeros((len(host.source.planes), len(BIN_VARIANCES)))
         for own, (plane, _) in zip(counts, levels, strict=True):
             by_plane[plane] += own
-        laws = [
-            _game_deviations(own, self.pitch) if recipe.play_game else np.ones_like(own) for own in by_plane
-        ]
+        # A long frame cannot spare the calm places, and fails long before the pilot does.
+        load = max(frame_bits / _USUAL_BITS, 1)
+        floor = _at_pitch(_VARIANCE_FLOORS, self.pitch) * load
+        laws = [_game_deviations(own, floor) if recipe.play_game else np.ones_like(own) for own in by_plane]
         gains = [_at_pitch(column, self.pitch) for column in zip(*_GAINS, strict=True)]
         band_gains = np.empty((len(levels), 3), np.float32)
         for gain, (level, bands) in zip(gains, host.channels, strict=False):
@@ -124,7 +126,7 @@ class Allocation:
         for level, (plane, _) in enumerate(levels):
             law = laws[plane] * (recipe.use_chroma or plane != CHROMA)
             shape = _core.look_up(bins[level], law) * coverages[level]
-            pilot_gain = gains[len(CHANNELS) + plane]
+            pilot_gain = gains[len(CHANNELS) + plane] * load**-0.2
             self.deviations.append(shape * band_gains[level, :, None, None])
             self.pilots.append(tables.pilot(level, host.window) * (shape * pilot_gain))
             power = float(np.square(band_gains[level]).sum()) + pilot_gain**2 * tables.pilot_power(level)

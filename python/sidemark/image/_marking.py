@@ -134,7 +134,7 @@ def mark(
         raise AlreadyMarkedError("the image already carries a mark under this key; mark the original instead")
     choices = codes(size_class(payload))
     message = np.unpackbits(np.frombuffer(tables.framer.seal(payload), np.uint8))
-    plan = Allocation(host, tables, recipe)
+    plan = Allocation(host, tables, len(message), recipe)
     embedder = Embedder(host, plan, tables, choices[0].length)
     amplitude, subspaces = _first_aim(embedder, plan, raster.size, needed_snr(choices[0]), strength, psnr)
 
