@@ -170,7 +170,9 @@ void add_rows(const Pixels& pixels, const Change& change, char* out, double* err
                   thresholds.data(),
                   static_cast<uint32_t>(y) * kDitherStepY,
                   change.dither,
-                  count};
+                  count,
+                  0,
+                  kFullScale[depth_of(pixels)]};
     if (pixels.has_alpha) {
       blend_where_visible(pixels, y, row, visible.data());
       row.upper = row.lower = visible.data();

@@ -111,7 +111,7 @@ inline void interleave_change(const float* luma, const float* chroma, size_t wid
 }
 
 // Returns the summed squared error.
-template <typename T, typename Energy, int kTop>
+template <typename T, typename Error, typename Energy>
 double add_integer_row(const void* row, const ChangeRow& change, void* out) {
   const T* __restrict from = static_cast<const T*>(row);
   T* __restrict to = static_cast<T*>(out);
@@ -126,12 +126,11 @@ double add_integer_row(const void* row, const ChangeRow& change, void* out) {
     for (size_t i = start; i < end; ++i) {
       const float amount = c.upper[i] + c.blend * (c.lower[i] - c.upper[i]);
       const float threshold = static_cast<float>(static_cast<int32_t>(c.thresholds[i] + c.phase)) * dither;
-      const int before = from[i];
-      const float exact = static_cast<float>(before) + (amount + (threshold + 0.5F));
-      const int after = static_cast<int>(smaller(larger(exact, 0.0F), float{kTop}));
+      const float exact = static_cast<float>(from[i]) + (amount + (threshold + 0.5F));
+      const auto after = static_cast<Error>(static_cast<int>(smaller(larger(exact, c.black), c.white)));
+      const auto error = static_cast<Error>(after - static_cast<Error>(from[i]));
       to[i] = static_cast<T>(after);
-      const auto error = static_cast<uint32_t>(after - before);
-      energy += static_cast<uint32_t>(error * error);
+      energy += static_cast<Energy>(error) * error;
     }
     total += static_cast<double>(energy);
   }
@@ -145,7 +144,7 @@ inline double add_float_row(const void* row, const ChangeRow& change, void* out)
   for (size_t i = 0; i < c.count; ++i) {
     const float exact = from[i] + (c.upper[i] + c.blend * (c.lower[i] - c.upper[i]));
     // A sample that a filter left just outside 0..1 is not pulled in.
-    to[i] = smaller(larger(exact, smaller(from[i], 0.0F)), larger(from[i], 1.0F));
+    to[i] = smaller(larger(exact, smaller(from[i], c.black)), larger(from[i], c.white));
   }
   Floats energy[kParts] = {};
   size_t i = 0;

@@ -22,7 +22,7 @@ const Kernels kTable = {
     sum_boxes,
     enlarge_row,
     interleave_change,
-    {add_integer_row<uint8_t, uint32_t, 255>, add_integer_row<uint16_t, uint64_t, 65535>, add_float_row},
+    {add_integer_row<uint8_t, int16_t, int32_t>, add_integer_row<uint16_t, int32_t, int64_t>, add_float_row},
     weighted_rows,
     weighted_columns,
     transpose,

@@ -26,6 +26,7 @@ struct ChangeRow {
   uint32_t phase;
   float dither;
   size_t count;
+  float black, white;  // were these constants, GCC would clamp with branches and not with min and max
 };
 
 struct WarpRow {

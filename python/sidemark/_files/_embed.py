@@ -28,7 +28,7 @@ from ._samples import to_depth, visible_psnr
 _NOTABLE_GROWTH = 2.0
 _VISIBLE_PSNR_DB = 35.0
 _JPEG_BLOCK_ROWS = 16
-_PSNR_SAMPLE_PIXELS = 2**18
+_PSNR_SAMPLE_PIXELS = 2**17
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from ._model import Encoder, Frame, Job, Pixels, Source
 from ._samples import bands
 
 _DEFAULT_QUALITY = 92
-_MIN_DRAFT_PIXELS = 1_500_000
+_MIN_DRAFT_PIXELS = 768**2  # the reader reduces to this itself
 _MIN_DRAFT_SIDE = 128
 # Both modes make libjpeg hold every coefficient, up to 6 bytes a pixel, and take a second pass.
 _MAX_OPTIMISED_PIXELS = 4_000_000
