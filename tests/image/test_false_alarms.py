@@ -1,6 +1,5 @@
 """Only the tag decides, and every test of a tag is counted."""
 
-
 import sidemark
 from image.pictures import KEY, marked_photo, photo
 from sidemark import _frame

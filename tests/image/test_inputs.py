@@ -136,6 +136,19 @@ def test_a_second_mark_needs_another_key():
     assert (payload_in(twice), payload_in(twice, OTHER_KEY)) == (PAYLOAD, b"new")
 
 
+def test_any_mark_that_can_be_read_bars_a_second():
+    margins = []
+    for level in np.arange(32, 40, 0.5):
+        try:
+            marked = sidemark.embed(photo("gravel", (150, 150)), PAYLOAD, KEY, psnr=level)
+        except sidemark.EmbedError:
+            break
+        margins.append(sidemark.extract(marked, KEY).margin_db)
+        with pytest.raises(sidemark.AlreadyMarkedError):
+            sidemark.embed(marked, "new", KEY)
+    assert min(margins) < 1.5
+
+
 def test_read_as_bgr():
     assert payload_in(marked_photo()[..., ::-1]) == PAYLOAD
 

@@ -96,9 +96,9 @@ class Decoder:
         self._guesses = sorted(guesses, key=lambda guess: -guess.evidence)
         self.evidence = self._guesses[0].evidence
 
-    def decode(self, framer: Framer, budget: TryBudget, *, thorough: bool = True) -> Decoded | None:
+    def decode(self, framer: Framer, budget: TryBudget) -> Decoded | None:
         tried = set()  # lists under similar weights overlap
-        for guess, code, weights, count in self._attempts(thorough):
+        for guess, code, weights, count in self._attempts():
             messages, indices = code.decode_list(_weighted(weights, guess.symbols), count)
             frames, size = np.packbits(messages).tobytes(), code.message_bits // 8
             for rank in range(len(messages)):
@@ -109,14 +109,14 @@ class Decoder:
                 tried.add(frame)
         return None
 
-    def _attempts(self, thorough: bool) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
+    def _attempts(self) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
         """Cheapest first: each code's best word, and then runners-up, as far as the evidence repays."""
         for guess in self._guesses:
             # A long frame that can be read always shows some evidence; a short one may not.
-            if guess.evidence >= _SOME_EVIDENCE or (thorough and guess.size_class <= 16):
+            if guess.evidence >= _SOME_EVIDENCE or guess.size_class <= _CHEAP_CLASS:
                 for code in codes(guess.size_class):
                     yield guess, code, guess.weights, 1
-        if not thorough or self.evidence < _SOME_EVIDENCE:
+        if self.evidence < _SOME_EVIDENCE:
             return
         is_promising = self.evidence >= _GOOD_EVIDENCE
         for place, guess in enumerate(self._guesses[: 3 if is_promising else 1]):

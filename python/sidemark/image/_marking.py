@@ -16,14 +16,14 @@ from .._frame import TryBudget, size_class
 from .._keys import Key
 from . import _strength
 from ._allocation import Allocation
-from ._decoding import Decoder, needed_snr
+from ._decoding import Decoded, Decoder, needed_snr
 from ._format import LEVELS, MAIN_LEVEL, codes
 from ._grid import Source, aligned, grid_side
 from ._informed import Embedder, Subspace, feedback, retained
 from ._observation import Observation
 from ._raster import Raster, check_threads
 from ._recipe import EVERYTHING, Recipe
-from ._tables import tables_for
+from ._tables import KeyTables, tables_for
 from ._wavelet import Floats, synthesise
 
 _SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000
@@ -64,6 +64,10 @@ def _check_shape(width: int, height: int) -> None:
         raise EmbedError(
             f"{width} x {height} is too narrow to mark: at most {_LONGEST_ASPECT} to 1 would fit"
         )
+
+
+def _decode(observation: Observation, tables: KeyTables) -> Decoded | None:
+    return Decoder(observation.despread(tables)).decode(tables.framer, TryBudget())
 
 
 def _render(
@@ -130,7 +134,7 @@ def mark(
     tables = tables_for(key)
     _check_shape(*raster.size)
     host = Observation(Source(raster, threads), aligned(raster.size, grid_side(raster.size)))
-    if Decoder(host.despread(tables)).decode(tables.framer, TryBudget(), thorough=False):
+    if _decode(host, tables):
         raise AlreadyMarkedError("the image already carries a mark under this key; mark the original instead")
     choices = codes(size_class(payload))
     message = np.unpackbits(np.frombuffer(tables.framer.seal(payload), np.uint8))
@@ -148,7 +152,7 @@ def mark(
             changes = [change * scale for change in changes]
         delivered = deliver(out) if deliver else Raster(out, raster.has_alpha, raster.backdrop)
         seen = Observation(Source(delivered, threads), host.to_grid)
-        found = Decoder(seen.despread(tables)).decode(tables.framer, TryBudget())
+        found = _decode(seen, tables)
         margin = found.margin_db if found and found.payload == payload else None
 
         if psnr is None:
