@@ -10,7 +10,6 @@ import contextlib
 import json
 import math
 import os
-import platform
 import statistics
 import subprocess
 import sys
@@ -21,15 +20,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+from common import KEY, machine
 
 import sidemark
 from sidemark._batch._walk import Inputs
-from sidemark._core import simd_target
 
 IMAGES_A_SECOND = 100e6 / 86400
 LOAD = 0.7  # of each core, leaving room for peaks and retries
 EMPTY_TASKS = 1000
-KEY = sidemark.Key(bytes(32))
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -115,7 +113,7 @@ def main() -> None:
     images = [path for path, _ in Inputs(options.folder)] * options.copies
     if len(images) < 2:
         parser.error("needs two images or more")
-    print(f"{platform.platform()}, {os.cpu_count()} cores, {simd_target()}")
+    print(f"{machine()}, {os.cpu_count()} cores")
     print(f"{len(images)} images, median of {options.rounds} rounds")
 
     with cluster() as (address, scheduler):
