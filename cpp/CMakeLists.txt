@@ -5,8 +5,8 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 find_package(Threads REQUIRED)
 add_library(sidemark_core STATIC
-  src/carriers.cpp src/chacha20.cpp src/code.cpp src/embedder.cpp src/filters.cpp
-  src/pilot_search.cpp src/pixels.cpp src/resample.cpp src/scoring.cpp src/simd.cpp
+  src/add_change.cpp src/carriers.cpp src/chacha20.cpp src/code.cpp src/embedder.cpp src/filters.cpp
+  src/flatten.cpp src/pilot_search.cpp src/resample.cpp src/scoring.cpp src/simd.cpp
   src/sparse.cpp src/spectrum.cpp src/weights.cpp
   src/search/outlines.cpp src/search/phases.cpp src/search/sampling.cpp src/search/scan.cpp
   src/search/tracker.cpp src/search/warp_fit.cpp)

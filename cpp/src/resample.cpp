@@ -78,6 +78,7 @@ void resize(ConstPlane source, const Affine& map, Plane out) {
 
 void warp(ConstPlane source, const Affine& map, Plane out) {
   require(source.width >= 4 && source.height >= 4, "a plane to turn must be at least 4 x 4");
+  require(source.size() <= INT32_MAX, "a plane to turn is too large");
   const Kernels& simd = kernels();
   for (size_t y = 0; y < out.height; ++y) {
     const auto row = static_cast<double>(y);

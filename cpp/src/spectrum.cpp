@@ -18,12 +18,16 @@ namespace {
 class StripTransform {
  public:
   explicit StripTransform(size_t size)
-      : size_(size), data_(2 * size * kStrip + kSkew), cosines_(size / 2), sines_(size / 2), reversed_(size) {
-    for (size_t k = 0; k < size / 2; ++k) {
+      : size_(size), data_(2 * size * kStrip + kSkew), cosines_(size), sines_(size), reversed_(size) {
+    for (size_t k = 0; k < size / 4; ++k) {
       const double angle = 2 * kPi * static_cast<double>(k) / static_cast<double>(size);
       const auto [cosine, sine] = elementary::direction(angle);
       cosines_[k] = static_cast<float>(cosine);
       sines_[k] = static_cast<float>(sine);
+    }
+    for (size_t k = size / 4; k < size; ++k) {
+      cosines_[k] = -sines_[k - size / 4];
+      sines_[k] = cosines_[k - size / 4];
     }
     for (size_t k = 1; k < size; ++k) reversed_[k] = reversed_[k / 2] / 2 + k % 2 * (size / 2);
   }

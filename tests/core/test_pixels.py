@@ -11,6 +11,7 @@ from sidemark import _core
 FULL_SCALE = {np.uint8: 255, np.uint16: 65535, np.float32: 1}
 # Height, width and factor: under one vector, either side of a whole one, and boxes that overhang.
 SIZES = [(1, 1, 1), (1, 1, 7), (3, 15, 1), (17, 33, 2), (10, 65, 3), (13, 127, 4), (23, 49, 5), (37, 70, 16)]
+SIZES += [(2, 1056, 1), (3, 2101, 2), (35, 40, 17)]  # rows of several pieces, and sums too large for 16 bits
 
 every_depth = pytest.mark.parametrize("dtype", FULL_SCALE)
 every_layout = pytest.mark.parametrize(
@@ -62,6 +63,14 @@ def test_flatten_gives_box_means_of_luma_chroma_and_alpha(dtype, channels, has_a
             np.testing.assert_allclose(opacity, box_means(unit[..., -1], factor), atol=1e-5)
         else:
             assert opacity is None
+
+
+@pytest.mark.parametrize("factor", [16, 17])
+@pytest.mark.parametrize("channels", [3, 4])
+def test_the_sum_of_a_white_box_does_not_overflow(factor, channels):
+    white = np.full((factor, 3 * factor, channels), 255, np.uint8)
+    luma, chroma, _ = on_every_target(_core.flatten, white, False, 0, factor, WEIGHTS, True, 1)
+    np.testing.assert_allclose([luma, chroma], [[[255] * 3], [[0] * 3]], atol=1e-3)
 
 
 @every_depth

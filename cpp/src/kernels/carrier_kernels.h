@@ -1,7 +1,7 @@
 // Generating carriers and correlating with them.
 #pragma once
 
-#include "lanes.h"
+#include "shuffles.h"
 
 namespace sidemark::SIDEMARK_TARGET {
 

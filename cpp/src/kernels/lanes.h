@@ -15,12 +15,14 @@ constexpr size_t kParts = kStrip / kLanes;
 
 #if SIDEMARK_LANES == 1
 using Floats = float;
+using Four = float;
 using Words = uint32_t;
 using Integers = int32_t;
 inline Integers to_integers(Floats values) { return static_cast<Integers>(values); }
 inline Floats to_floats(Integers values) { return static_cast<Floats>(values); }
 #else
 using Floats = float __attribute__((vector_size(4 * SIDEMARK_LANES)));
+using Four = float __attribute__((vector_size(16)));
 using Words = uint32_t __attribute__((vector_size(4 * SIDEMARK_LANES)));
 using Integers = int32_t __attribute__((vector_size(4 * SIDEMARK_LANES)));
 inline Integers to_integers(Floats values) { return __builtin_convertvector(values, Integers); }
@@ -64,11 +66,6 @@ inline Floats flip_signs(Floats values, Words words) {
 
 // Adds halves until one lane is left, in the same order on every target.
 inline float sum_strip(const Floats* parts) {
-#if SIDEMARK_LANES == 1
-  using Four = float;
-#else
-  using Four = float __attribute__((vector_size(16)));
-#endif
   const auto* lanes = reinterpret_cast<const char*>(parts);
   float four[4];
   for (size_t i = 0; i < 4; i += kWidthOf<Four>) {
@@ -76,29 +73,6 @@ inline float sum_strip(const Floats* parts) {
     store((quarter(0) + quarter(2)) + (quarter(1) + quarter(3)), four + i);
   }
   return (four[0] + four[2]) + (four[1] + four[3]);
-}
-
-#if defined(__clang__) || __GNUC__ >= 12
-#define SIDEMARK_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define SIDEMARK_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, Words{__VA_ARGS__})
-#endif
-
-// a0 b0 a1 b1 ..., over two vectors.
-inline void zip(Floats a, Floats b, Floats& low, Floats& high) {
-#if SIDEMARK_LANES == 1
-  low = a;
-  high = b;
-#elif SIDEMARK_LANES == 4
-  low = SIDEMARK_SHUFFLE(a, b, 0, 4, 1, 5);
-  high = SIDEMARK_SHUFFLE(a, b, 2, 6, 3, 7);
-#elif SIDEMARK_LANES == 8
-  low = SIDEMARK_SHUFFLE(a, b, 0, 8, 1, 9, 2, 10, 3, 11);
-  high = SIDEMARK_SHUFFLE(a, b, 4, 12, 5, 13, 6, 14, 7, 15);
-#else
-  low = SIDEMARK_SHUFFLE(a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
-  high = SIDEMARK_SHUFFLE(a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
-#endif
 }
 
 }  // namespace sidemark::SIDEMARK_TARGET

@@ -138,35 +138,6 @@ double add_integer_row(const void* row, const ChangeRow& change, void* out) {
   return static_cast<double>(energy);
 }
 
-inline void quantise_change(const float* __restrict change, size_t count, int16_t* __restrict out) {
-  constexpr int32_t kLimit = 255 << kChangeShift;
-  constexpr int32_t kLift = 1 << 15;  // makes the conversion round down, not towards zero
-  for (size_t i = 0; i < count; ++i) {
-    const float lifted = change[i] * (1 << kChangeShift) + (kLift + 0.5F);
-    out[i] = static_cast<int16_t>(
-        static_cast<int32_t>(smaller(larger(lifted, float{kLift - kLimit}), float{kLift + kLimit})) - kLift);
-  }
-}
-
-// As add_integer_row, in 16 bits throughout.
-inline int32_t add_byte_row(const uint8_t* __restrict from, const ByteChangeRow& change,
-                            uint8_t* __restrict to) {
-  const ByteChangeRow c = change;
-  const auto narrow = [](int32_t value) { return static_cast<int16_t>(value); };
-  int32_t energy = 0;
-  for (size_t i = 0; i < c.count; ++i) {
-    const int16_t slope = narrow((((narrow(c.lower[i] - c.upper[i]) * c.blend) >> 14) + 1) >> 1);
-    const int16_t threshold = narrow((narrow(c.thresholds[i] + c.phase) * c.dither) >> 16);
-    const int16_t step =
-        narrow(narrow(c.upper[i] + slope + threshold + (1 << (kChangeShift - 1))) >> kChangeShift);
-    const int16_t after = smaller(larger(narrow(from[i] + step), int16_t{0}), int16_t{255});
-    const int16_t error = narrow(after - from[i]);
-    to[i] = static_cast<uint8_t>(after);
-    energy += error * error;
-  }
-  return energy;
-}
-
 inline double add_float_row(const void* row, const ChangeRow& change, void* out) {
   const auto* __restrict from = static_cast<const float*>(row);
   auto* __restrict to = static_cast<float*>(out);

@@ -1,7 +1,7 @@
 // Filtering and moving float planes.
 #pragma once
 
-#include "lanes.h"
+#include "shuffles.h"
 
 namespace sidemark::SIDEMARK_TARGET {
 
@@ -62,34 +62,28 @@ inline void weighted_columns(const float* strip, const int32_t* columns, const f
   kFilters[taps == 6 || taps == 8 ? taps / 2 - 2 : 0](strip, columns, weights, taps, count, out);
 }
 
-// log2(kLanes) rounds of zipping the two halves of a square turn it over.
-inline void transpose_square(const float* source, size_t source_stride, float* out, size_t out_stride) {
-  Floats rows[kLanes];
-#pragma GCC unroll 16
-  for (size_t i = 0; i < kLanes; ++i) rows[i] = load<Floats>(source + i * source_stride);
+// Turns kLanes rows of four columns into four rows.
+[[gnu::always_inline]] inline void transpose_four(const float* source, size_t source_stride, float* out,
+                                                  size_t out_stride) {
+  Floats columns[4];
+  gather_fours([&](size_t row) { return source + row * source_stride; }, columns);
 #pragma GCC unroll 4
-  for (size_t span = 1; span < kLanes; span *= 2) {
-    Floats zipped[kLanes + 1];
-#pragma GCC unroll 8
-    for (size_t i = 0; 2 * i < kLanes; ++i)
-      zip(rows[i], rows[i + kLanes / 2], zipped[2 * i], zipped[2 * i + 1]);
-#pragma GCC unroll 16
-    for (size_t i = 0; i < kLanes; ++i) rows[i] = zipped[i];
-  }
-#pragma GCC unroll 16
-  for (size_t i = 0; i < kLanes; ++i) store(rows[i], out + i * out_stride);
+  for (size_t i = 0; i < 4; ++i) store(columns[i], out + i * out_stride);
 }
 
 inline void transpose(const void* from, size_t source_stride, size_t rows, size_t columns, void* to,
                       size_t out_stride) {
   const auto* source = static_cast<const float*>(from);
   auto* out = static_cast<float*>(to);
-  if (rows >= kLanes && columns >= kLanes) {  // the last squares overlap those before
-    for (size_t top = 0; top < rows; top += kLanes) {
-      for (size_t left = 0; left < columns; left += kLanes) {
-        const size_t y = smaller(top, rows - kLanes);
-        const size_t x = smaller(left, columns - kLanes);
-        transpose_square(source + y * source_stride + x, source_stride, out + x * out_stride + y, out_stride);
+  if (rows >= kLanes && columns >= 4) {                // the last pieces overlap those before
+    for (size_t top = 0; top < rows; top += kStrip) {  // a strip fills whole cache lines of the output
+      for (size_t left = 0; left < columns; left += 4) {
+        const size_t x = smaller(left, columns - 4);
+#pragma GCC unroll 4
+        for (size_t part = 0; part < kStrip; part += kLanes) {
+          const size_t y = smaller(top + part, rows - kLanes);
+          transpose_four(source + y * source_stride + x, source_stride, out + x * out_stride + y, out_stride);
+        }
       }
     }
     return;
@@ -98,56 +92,6 @@ inline void transpose(const void* from, size_t source_stride, size_t rows, size_
     for (size_t x = 0; x < columns; ++x) {
       store(load<uint32_t>(source + y * source_stride + x), out + x * out_stride + y);
     }
-  }
-}
-
-// Keys' cubic with a = -0.75, which keeps more of the finest level than Catmull-Rom. Fills weights[tap][i]
-// and the index of each first tap.
-inline void cubic_taps(float start, float step, int size, size_t first, float (*weights)[kStrip], int* taps) {
-  for (size_t i = 0; i < kStrip; ++i) {
-    const float wanted = start + step * static_cast<float>(static_cast<int>(first + i));
-    const float at = smaller(larger(wanted, 1.0F), static_cast<float>(size - 2));
-    const int whole = smaller(static_cast<int>(at), size - 3);
-    const float t = at - static_cast<float>(whole);
-    const float u = 1 - t;
-    taps[i] = whole - 1;
-    weights[0][i] = -0.75F * t * u * u;
-    weights[1][i] = (1.25F * t - 2.25F) * t * t + 1;
-    weights[2][i] = (1.25F * u - 2.25F) * u * u + 1;
-    weights[3][i] = -0.75F * u * t * t;
-  }
-}
-
-inline void warp_row(const WarpRow& row, size_t count, float* __restrict out) {
-  const auto stride = static_cast<size_t>(row.width);
-  for (size_t first = 0; first < count; first += kStrip) {
-    float across[4][kStrip];
-    float down[4][kStrip];
-    int xs[kStrip];
-    int ys[kStrip];
-    cubic_taps(row.x, row.step_x, row.width, first, across, xs);
-    cubic_taps(row.y, row.step_y, row.height, first, down, ys);
-    float columns[kStrip][4];
-    for (size_t i = 0; i < kStrip; ++i) {
-      const float* __restrict at = row.source + static_cast<size_t>(ys[i]) * stride + xs[i];
-#if SIDEMARK_LANES == 1
-      using Four = float;
-#else
-      using Four = float __attribute__((vector_size(16)));
-#endif
-      for (size_t c = 0; c < 4; c += kWidthOf<Four>) {
-        store(
-            (load<Four>(at + c) * down[0][i] + load<Four>(at + stride + c) * down[1][i]) +
-                (load<Four>(at + 2 * stride + c) * down[2][i] + load<Four>(at + 3 * stride + c) * down[3][i]),
-            &columns[i][c]);
-      }
-    }
-    float values[kStrip];
-    for (size_t i = 0; i < kStrip; ++i) {
-      values[i] = (columns[i][0] * across[0][i] + columns[i][1] * across[1][i]) +
-                  (columns[i][2] * across[2][i] + columns[i][3] * across[3][i]);
-    }
-    __builtin_memcpy(out + first, values, smaller(kStrip, count - first) * sizeof(float));
   }
 }
 

@@ -1,8 +1,7 @@
 // The Fourier transform of a plane, and its whitening.
 #pragma once
 
-#include "lanes.h"
-#include "plane_kernels.h"
+#include "shuffles.h"
 
 namespace sidemark::SIDEMARK_TARGET {
 
@@ -10,55 +9,72 @@ struct Complexes {
   Floats real, imag;
 };
 
-inline void butterfly(Complexes& a, Complexes& b, float cosine, float sine) {
-  const Floats real = a.real - b.real;
-  const Floats imag = a.imag - b.imag;
-  a = {a.real + b.real, a.imag + b.imag};
-  b = {real * cosine + imag * sine, imag * cosine - real * sine};
+inline Complexes operator+(const Complexes& a, const Complexes& b) {
+  return {a.real + b.real, a.imag + b.imag};
+}
+inline Complexes operator-(const Complexes& a, const Complexes& b) {
+  return {a.real - b.real, a.imag - b.imag};
+}
+
+// Part of a strip of transforms. Its tables hold cos and sin of 2 pi k / size at every `stride`-th place.
+struct StripPart {
+  [[nodiscard]] Complexes get(size_t at) const { return {load<Floats>(real + at), load<Floats>(imag + at)}; }
+  void put(const Complexes& value, size_t at) const {
+    store(value.real, real + at);
+    store(value.imag, imag + at);
+  }
+  float *real, *imag;
+  size_t size;
+  const float *cosines, *sines;
+  size_t stride;
+};
+
+// One stage of radix 4, for the `k`-th item of each quarter. Item 0 needs no turning.
+template <bool kTurns>
+[[gnu::always_inline]] inline void split_in_four(const StripPart& part, size_t k) {
+  const size_t gap = part.size / 4 * kStrip;
+  const auto turner = [&](size_t times) {
+    return [cosine = part.cosines[times * k * part.stride],
+            sine = part.sines[times * k * part.stride]](const Complexes& z) {
+      return kTurns ? Complexes{z.real * cosine + z.imag * sine, z.imag * cosine - z.real * sine} : z;
+    };
+  };
+  const auto once = turner(1);
+  const auto twice = turner(2);
+  const auto thrice = turner(3);
+  for (size_t at = k * kStrip; at < (k + 1) * kStrip; at += kLanes) {
+    const Complexes a = part.get(at);
+    const Complexes b = part.get(at + gap);
+    const Complexes c = part.get(at + 2 * gap);
+    const Complexes d = part.get(at + 3 * gap);
+    const Complexes across{b.imag - d.imag, d.real - b.real};  // (b - d) / i
+    part.put((a + c) + (b + d), at);
+    part.put(twice((a + c) - (b + d)), at + gap);
+    part.put(once((a - c) + across), at + 2 * gap);
+    part.put(thrice((a - c) - across), at + 3 * gap);
+  }
 }
 
 // kStrip Fourier transforms side by side, by decimation in frequency: the output is in bit-reversed order.
-// The tables hold cos and sin of 2 pi k / size. Two stages go together, to halve the trips through memory.
+// A part is finished before the next is begun, so that most stages run in the nearest cache.
 inline void fft_strip(float* real, float* imag, size_t size, const float* cosines, const float* sines) {
-  const auto get = [&](size_t at) { return Complexes{load<Floats>(real + at), load<Floats>(imag + at)}; };
-  const auto put = [&](const Complexes& value, size_t at) {
-    store(value.real, real + at);
-    store(value.imag, imag + at);
-  };
-  size_t span = size;
-  for (; span >= 4; span /= 4) {
-    const size_t stride = size / span;
-    const size_t gap = span / 4 * kStrip;
-    for (size_t start = 0; start < size; start += span) {
-      for (size_t k = 0; k < span / 4; ++k) {
-        const float cosine = cosines[k * stride];
-        const float sine = sines[k * stride];
-        const float double_cosine = cosines[2 * k * stride];
-        const float double_sine = sines[2 * k * stride];
-        for (size_t at = (start + k) * kStrip; at < (start + k + 1) * kStrip; at += kLanes) {
-          Complexes a = get(at);
-          Complexes b = get(at + gap);
-          Complexes c = get(at + 2 * gap);
-          Complexes d = get(at + 3 * gap);
-          butterfly(a, c, cosine, sine);
-          butterfly(b, d, -sine, cosine);
-          butterfly(a, b, double_cosine, double_sine);
-          butterfly(c, d, double_cosine, double_sine);
-          put(a, at);
-          put(b, at + gap);
-          put(c, at + 2 * gap);
-          put(d, at + 3 * gap);
-        }
-      }
+  const size_t smallest = __builtin_ctzll(size) % 2 == 0 ? 4 : 8;
+  for (size_t start = 0; start < size;
+       start += smallest, real += smallest * kStrip, imag += smallest * kStrip) {
+    for (size_t span = size, stride = 1; span >= 4; span /= 4, stride *= 4) {
+      if ((start & (span - 1)) != 0) continue;
+      const StripPart part{real, imag, span, cosines, sines, stride};
+      split_in_four<false>(part, 0);
+      for (size_t k = 1; k < span / 4; ++k) split_in_four<true>(part, k);
     }
-  }
-  for (size_t start = 0; span == 2 && start < size; start += 2) {
-    for (size_t at = start * kStrip; at < (start + 1) * kStrip; at += kLanes) {
-      Complexes a = get(at);
-      Complexes b = get(at + kStrip);
-      butterfly(a, b, 1, 0);
-      put(a, at);
-      put(b, at + kStrip);
+    const StripPart pairs{real, imag, smallest, cosines, sines, 0};
+    for (size_t pair = 0; smallest == 8 && pair < 8 * kStrip; pair += 2 * kStrip) {
+      for (size_t at = pair; at < pair + kStrip; at += kLanes) {
+        const Complexes a = pairs.get(at);
+        const Complexes b = pairs.get(at + kStrip);
+        pairs.put(a + b, at);
+        pairs.put(a - b, at + kStrip);
+      }
     }
   }
 }
@@ -83,11 +99,14 @@ inline void separate_strips(const float* real, const float* imag, const size_t* 
 
 // Turns a strip's transforms into kStrip rows, each from its lowest negative frequency up.
 inline void unpack_strip(const float* strip, const size_t* places, size_t size, float* rows) {
-  for (size_t x = 0; x < size; x += kStrip) {
-    alignas(64) float square[kStrip][kStrip];
-    for (size_t i = 0; i < kStrip; ++i)
-      __builtin_memcpy(square[i], strip + places[(x + i + size / 2) & (size - 1)] * kStrip, sizeof square[i]);
-    transpose(square, kStrip, kStrip, kStrip, rows + x, size);
+  // Four rows at a time: they lie a power of two apart, so more would push each other out of the cache.
+  for (size_t row = 0; row < kStrip; row += 4) {
+    for (size_t x = 0; x < size; x += kLanes) {
+      const size_t* from = places + ((x + size / 2) & (size - 1));
+      Floats four[4];
+      gather_fours([&](size_t lane) { return strip + from[lane] * kStrip + row; }, four);
+      for (size_t i = 0; i < 4; ++i) store(four[i], rows + (row + i) * size + x);
+    }
   }
 }
 

@@ -1,6 +1,7 @@
 // Compiled once for each target, with SIDEMARK_TARGET and SIDEMARK_LANES set by the build.
 #include "table.h"
 
+#include "byte_kernels.h"
 #include "carrier_kernels.h"
 #include "pixel_kernels.h"
 #include "plane_kernels.h"
@@ -9,6 +10,7 @@
 #include "spectrum_kernels.h"
 #include "tracking_kernels.h"
 #include "trellis_kernels.h"
+#include "warp_kernels.h"
 
 namespace sidemark::SIDEMARK_TARGET {
 
@@ -27,15 +29,23 @@ const Kernels kTable = {
     enlarge_row,
     interleave_change,
     {add_integer_row<uint8_t, int16_t, int32_t>, add_integer_row<uint16_t, int32_t, int64_t>, add_float_row},
+    sum_byte_rows,
+    sum_pixel_boxes,
+    mix_colours,
     quantise_change,
+    interleave_steps,
+    repeat_pixels,
+    blend_along,
     add_byte_row,
     weighted_rows,
     weighted_columns,
     transpose,
-    warp_row,
     smooth_squares,
     weigh_row,
     add_equalised,
+    warp_row,
+    view_row,
+    view_square,
     fft_strip,
     separate_strips,
     unpack_strip,
@@ -49,7 +59,6 @@ const Kernels kTable = {
     split_cells,
     level_cells,
     merge_cells,
-    view_row,
     dot_block,
 };
 

@@ -18,7 +18,7 @@ struct TrellisStep {
   float penalty_one;
 };
 
-// Whole numbers of 1 / 64 level, of which a vector holds twice as many as of floats.
+// Whole numbers of 1 / 64 level.
 constexpr int kChangeShift = 6;
 struct ByteChangeRow {
   const int16_t* upper;
@@ -43,7 +43,7 @@ struct ChangeRow {
 
 struct WarpRow {
   const float* source;
-  int width, height;  // at least 4
+  int width, height;  // at least 4, and under 2^31 samples in all
   float x, y, step_x, step_y;
 };
 
@@ -109,7 +109,15 @@ struct Kernels {
   void (*interleave_change)(const float* luma, const float* chroma, const float* colour, size_t width,
                             size_t channels, float scale, float* out);
   double (*add_row[3])(const void* row, const ChangeRow& change, void* out);
-  void (*quantise_change)(const float* change, size_t count, int16_t* out);
+  // byte_kernels.h
+  void (*sum_byte_rows)(const uint8_t* top, ptrdiff_t row_bytes, size_t rows, size_t count, uint16_t* sums);
+  void (*sum_pixel_boxes)(uint16_t* sums, size_t channels, size_t factor, size_t boxes);
+  void (*mix_colours)(const uint16_t* sums, size_t stride, size_t count, const float (&weights)[2][3],
+                      float* first, float* second);
+  void (*quantise_change)(const float* luma, const float* chroma, float share, size_t count, int16_t* out);
+  void (*interleave_steps)(const int16_t* planes, size_t count, size_t channels, int16_t* out);
+  void (*repeat_pixels)(const int16_t* row, size_t count, size_t channels, size_t factor, int16_t* out);
+  void (*blend_along)(const int16_t* row, size_t apart, const int16_t* shares, size_t count, int16_t* out);
   int32_t (*add_byte_row)(const uint8_t* row, const ByteChangeRow& change, uint8_t* out);
   // plane_kernels.h
   void (*weighted_rows)(const float* const* rows, const float* weights, size_t taps, size_t count,
@@ -118,12 +126,15 @@ struct Kernels {
                            size_t count, float* out);
   void (*transpose)(const void* source, size_t source_stride, size_t rows, size_t columns, void* out,
                     size_t out_stride);  // of any 4-byte items
-  void (*warp_row)(const WarpRow& row, size_t count, float* out);
   void (*smooth_squares)(const float* row, float side, size_t count, float* out);
   void (*weigh_row)(const float* const* rows, float side, float floor, float exponent, size_t count,
                     float* out);
   void (*add_equalised)(const float* band, const float* energy, float gain, float floor, size_t count,
                         float* sums);
+  // warp_kernels.h
+  void (*warp_row)(const WarpRow& row, size_t count, float* out);
+  void (*view_row)(const ViewRow& row, size_t count, float* out);
+  void (*view_square)(const ViewRow* rows, float* out);
   // spectrum_kernels.h
   void (*fft_strip)(float* real, float* imag, size_t size, const float* cosines, const float* sines);
   void (*separate_strips)(const float* real, const float* imag, const size_t* places, size_t size,
@@ -144,7 +155,6 @@ struct Kernels {
   void (*level_cells)(const float* details, const float* const* energies, float floor, size_t count,
                       float* out);
   void (*merge_cells)(const float* above, const float* below, size_t width, size_t stride, float* out);
-  void (*view_row)(const ViewRow& row, size_t count, float* out);
   float (*dot_block)(const float* block, const float* other, size_t stride);
 };
 

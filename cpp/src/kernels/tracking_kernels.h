@@ -1,4 +1,4 @@
-// Levelling a plane, viewing it in perspective, and correlating its blocks with the pilot.
+// Levelling a plane, and correlating its blocks with the pilot.
 #pragma once
 
 #include "lanes.h"
@@ -45,50 +45,6 @@ inline void merge_cells(const float* __restrict above, const float* __restrict b
               ((below[down] + below[down + 1]) - (above[down] + above[down + 1])) +
               ((below[diagonal + 1] - below[diagonal]) - (above[diagonal + 1] - above[diagonal]))) /
              2;
-  }
-}
-
-// Only the fetch of the four corners is scalar.
-inline void view_row(const ViewRow& from, size_t count, float* __restrict out) {
-  const ViewRow row = from;
-  const auto last_x = static_cast<float>(row.width - 1);
-  const auto last_y = static_cast<float>(row.height - 1);
-  for (size_t first = 0; first < count; first += kStrip) {
-    float right[kStrip];
-    float down[kStrip];
-    float inside[kStrip];
-    int32_t corner[kStrip];
-    for (size_t part = 0; part < kStrip; part += kLanes) {
-      const Floats index = load<Floats>(kCounting + part) + static_cast<float>(first);
-      const Floats depth = row.start[2] + row.step[2] * index;
-      const Floats scale = 1.0F / larger(depth, Floats{} + 1e-6F);
-      const Floats x = (row.start[0] + row.step[0] * index) * scale;
-      const Floats y = (row.start[1] + row.step[1] * index) * scale;
-      const auto within = smaller(smaller(last_x - x, last_y - y), depth) > 0.0F && x >= 0.0F && y >= 0.0F;
-      const Floats column = within ? x : Floats{};
-      const Floats line = within ? y : Floats{};
-      store(within ? Floats{} + 1.0F : Floats{}, inside + part);
-      store(column - to_floats(to_integers(column)), right + part);
-      store(line - to_floats(to_integers(line)), down + part);
-      store(to_integers(line) * row.width + to_integers(column), corner + part);
-    }
-    float above[kStrip][2];
-    float below[kStrip][2];
-    for (size_t i = 0; i < kStrip; ++i) {
-      __builtin_memcpy(above[i], row.source + corner[i], sizeof above[i]);
-      __builtin_memcpy(below[i], row.source + corner[i] + row.width, sizeof below[i]);
-    }
-    float values[kStrip];
-    for (size_t i = 0; i < kStrip; ++i) {
-      const float upper = above[i][0] + right[i] * (above[i][1] - above[i][0]);
-      const float lower = below[i][0] + right[i] * (below[i][1] - below[i][0]);
-      values[i] = inside[i] * (upper + down[i] * (lower - upper));
-    }
-    if (count - first >= kStrip) {
-      __builtin_memcpy(out + first, values, sizeof values);
-    } else {
-      __builtin_memcpy(out + first, values, (count - first) * sizeof(float));
-    }
   }
 }
 

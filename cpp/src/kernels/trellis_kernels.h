@@ -2,7 +2,7 @@
 // ends of the register, so the four branches of that butterfly are +b, -b, -b and +b.
 #pragma once
 
-#include "lanes.h"
+#include "shuffles.h"
 
 namespace sidemark::SIDEMARK_TARGET {
 

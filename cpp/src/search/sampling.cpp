@@ -15,6 +15,7 @@ constexpr size_t kMaxSide = size_t{1} << 24;  // a float holds every coordinate
 void check_source(ConstPlane source, size_t least) {
   require(std::min(source.width, source.height) >= least && std::max(source.width, source.height) <= kMaxSide,
           "a plane to sample is too small or too long");
+  require(source.size() <= INT32_MAX, "a plane to sample is too large");
 }
 
 }  // namespace
@@ -54,7 +55,6 @@ void level_out(ConstPlane source, float floor, Plane out) {
 
 void sample_view(ConstPlane source, const Homography& map, Plane out) {
   check_source(source, 2);
-  require(source.size() <= INT32_MAX, "a plane to sample is too large");
   map.check();
   const Kernels& simd = kernels();
   ViewRow row{source.data, static_cast<int>(source.width), static_cast<int>(source.height), {}, {}};

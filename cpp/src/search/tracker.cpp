@@ -231,20 +231,20 @@ class Tracker {
       if (trust_[p] == 0) continue;
       const TrackedPlane& plane = planes_[p];
       alignas(64) std::array<float, kStrip * kStrip> samples{};
-      ViewRow row{plane.samples.data,
-                  static_cast<int>(plane.samples.width),
-                  static_cast<int>(plane.samples.height),
-                  {},
-                  {}};
+      std::array<ViewRow, kStrip> rows{};
       for (size_t line = 0; line < kStrip; ++line) {
+        ViewRow& row = rows[line];
+        row.source = plane.samples.data;
+        row.width = static_cast<int>(plane.samples.width);
+        row.height = static_cast<int>(plane.samples.height);
         for (size_t i = 0; i < 3; ++i) {
           const double scale = i == 2 ? plane.step : 1;
           row.start[i] = static_cast<float>(
               scale * (map.terms[3 * i + 1] * static_cast<double>(line) + map.terms[3 * i + 2]));
           row.step[i] = static_cast<float>(scale * map.terms[3 * i]);
         }
-        simd.view_row(row, kStrip, &samples[line * kStrip]);
       }
+      simd.view_square(rows.data(), samples.data());
       const float variance = kColour * simd.dot_block(samples.data(), samples.data(), kStrip);
       if (!(variance > 0 && std::isfinite(variance))) continue;
       for (size_t shift = 0; shift < kShifts; ++shift) {
