@@ -102,6 +102,7 @@ Floats filtered(const Floats& source, Work work) {
 void bind_scheme(py::module_& module);
 void bind_scoring(py::module_& module);
 void bind_image(py::module_& module);
+void bind_png(py::module_& module);
 void bind_search(py::module_& module);
 
 }  // namespace sidemark::bindings

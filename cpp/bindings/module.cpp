@@ -9,5 +9,6 @@ PYBIND11_MODULE(_core, module) {
   sidemark::bindings::bind_scheme(module);
   sidemark::bindings::bind_scoring(module);
   sidemark::bindings::bind_image(module);
+  sidemark::bindings::bind_png(module);
   sidemark::bindings::bind_search(module);
 }

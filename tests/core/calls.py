@@ -64,11 +64,15 @@ CALLS = {
     "flatten": [
         (PIXELS, True, 0.5, 2, WEIGHTS, True, 1),
         (PIXELS[..., :3].astype(np.float32), False, 0.5, 5, WEIGHTS, True, 1),
+        (PIXELS, False, 0.5, 3, WEIGHTS, True, 1),
     ],
     "add_change": [
-        (PIXELS.astype(dtype), True, PLANE, PLANE, BLUE, 2, 1.0, PIXELS.astype(dtype), 1)
+        (PIXELS.astype(dtype), has_alpha, PLANE, PLANE, BLUE, 2, 1.0, PIXELS.astype(dtype), 1)
         for dtype in (np.uint8, np.uint16, np.float32)
+        for has_alpha in (True, False)[: 2 if dtype is np.uint8 else 1]
     ],
+    "paeth_rows": [(PIXELS, 3), (PIXELS, 4)],
+    "huffman_blocks": [(PIXELS,)],
     "resample": [(PLANE, MAP, 19, 7), (PLANE, (0.9, 0.0, 1.0, 0.0, 1.7, 2.0), 19, 7)],
     "multiply_both_sides": [(SPARSE, PLANE, SPARSE)],
     "multiply_into_quarters": [(EVEN_SPARSE, PLANE, EVEN_SPARSE)],

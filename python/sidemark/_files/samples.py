@@ -62,16 +62,34 @@ def turn_upright(pixels: Pixels, orientation: int) -> Pixels:
 
 def visible_psnr(original: Frame, changed: Pixels) -> float:
     """PSNR over the colour of every pixel that is not fully transparent."""
-    before, after, alpha = original.raster.pixels, changed, original.alpha
+    before, alpha = original.raster.pixels, original.alpha
+    is_plain = alpha is None and before.dtype == changed.dtype == np.uint8 and before.shape == changed.shape
     total, count = 0.0, 0
     for band in bands(before):
-        visible = ... if alpha is None else alpha[band] > 0
-        # One channel at a time: NumPy is slow where its innermost axis has only three items.
-        pair = np.broadcast_arrays(colour_channels(before[band]), colour_channels(after[band]))
-        for first, second in zip(*(np.moveaxis(each, 2, 0) for each in pair), strict=True):
-            difference = (first * np.float32(1 / peak(before)) - second * np.float32(1 / peak(after)))[
-                visible
-            ]
-            total += float(np.square(difference).sum())
-            count += difference.size
+        if is_plain:
+            error, samples = _byte_error(before[band], changed[band])
+        else:
+            error, samples = _error(before[band], changed[band], None if alpha is None else alpha[band] > 0)
+        total, count = total + error, count + samples
     return 10 * math.log10(count / total) if total else math.inf
+
+
+def _error(before: Pixels, after: Pixels, visible: Pixels | None) -> tuple[float, int]:
+    """The summed squared error of the colour samples, on a scale of 0 to 1, and their count."""
+    total, count = 0.0, 0
+    # One channel at a time: NumPy is slow where its innermost axis has only three items.
+    pair = np.broadcast_arrays(colour_channels(before), colour_channels(after))
+    for first, second in zip(*(np.moveaxis(each, 2, 0) for each in pair), strict=True):
+        errors = first * np.float32(1 / peak(before)) - second * np.float32(1 / peak(after))
+        errors = errors if visible is None else errors[visible]
+        total, count = total + float(np.square(errors).sum()), count + errors.size
+    return total, count
+
+
+def _byte_error(before: Pixels, after: Pixels) -> tuple[float, int]:
+    """The same for two 8-bit pictures of one layout, several times faster."""
+    errors = np.subtract(before, after, dtype=np.int16)
+    colours = colour_channels(errors)
+    errors[..., colours.shape[2] :] = 0
+    rows = errors.reshape(len(errors), -1).astype(np.float32)
+    return float(np.einsum("ij,ij->i", rows, rows).sum(dtype=np.float64)) / 255**2, colours.size

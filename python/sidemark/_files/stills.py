@@ -19,6 +19,9 @@ from .model import Encoder, Job
 from .opening import codec_errors
 from .round_trip import RoundTrip
 
+# A file that decodes to the very pixels that were read need not be read again. Comparing holds both at once.
+_MOST_COMPARED_BYTES = 2**24
+
 
 @dataclass(frozen=True)
 class MarkSettings:
@@ -107,6 +110,9 @@ class FrameMarker:
                 np.copyto(frame.raster.pixels, pixels)
                 pixels = frame.raster.pixels
             del marked
+            if job.source.frame_count == 1 and pixels.nbytes <= _MOST_COMPARED_BYTES:
+                is_same = np.array_equal(round_trip(pixels).pixels, pixels)
+                return Still(round_trip.data, frame.duration, warnings, figures, was_read_back=is_same)
             return Still(round_trip.encode(pixels), frame.duration, warnings, figures)
         figures = figures._replace(psnr_db=round_trip.psnr(frame, marked.pixels))
         warnings += round_trip.alpha_warnings(frame)

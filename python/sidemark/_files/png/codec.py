@@ -15,8 +15,9 @@ from ..binary import TRUNCATED
 from ..metadata import CUT_SHORT, TRAILER, Metadata
 from ..model import Encoder, Frame, Job, Pixels, Source
 from .chunks import SIGNATURE, Chunk, chunks, pack, pack_parts
+from .encoding import encode_pixels
 from .metadata import read_metadata, write_metadata
-from .pixels import GREY_ALPHA, PALETTE, RGBA, Header, decode_pixels, encode_pixels
+from .pixels import GREY_ALPHA, PALETTE, RGBA, Header, decode_pixels
 
 _CHUNK_BYTES = 2**20
 _FRAME_CONTROL = struct.Struct(">IIIIIHHBB")

@@ -1,4 +1,4 @@
-"""PNG's compressed pixel stream, at every depth.
+"""Decodes PNG's compressed pixel stream, at every depth.
 
 Pillow has no 16-bit colour mode, but its PNG decoder can unpack either byte of each sample. Two passes
 give both.
@@ -7,7 +7,6 @@ give both.
 from __future__ import annotations
 
 import struct
-import zlib
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,15 +15,13 @@ import numpy as np
 from ..._picture import Raster
 from .. import pillow
 from ..model import Frame, Pixels
-from ..samples import bands, colour_channels, peak
+from ..samples import colour_channels, peak
 
 GREY, RGB, PALETTE, GREY_ALPHA, RGBA = 0, 2, 3, 4, 6
 _CHANNELS = {GREY: 1, RGB: 3, PALETTE: 1, GREY_ALPHA: 2, RGBA: 4}
 _DEPTHS = {GREY: (1, 2, 4, 8, 16), PALETTE: (1, 2, 4, 8)}
 # Filters work on whole pixels, so any Pillow mode of the right width carries the bytes unchanged.
 _MODE_OF_PIXEL_BYTES = {1: "L", 2: "I;16", 4: "RGBA"}
-_PAETH_FILTER = 4
-_ZLIB_LEVEL = 4  # marked pixels are noisy, so longer searches for matches gain little
 
 
 class Header(NamedTuple):
@@ -105,27 +102,3 @@ def _inflate(header: Header, stream: bytes) -> tuple[Pixels, str | None]:
     mode, raw_mode = ("RGBX", "RGB") if channels == 3 else (_MODE_OF_PIXEL_BYTES[pixel_bytes],) * 2
     data, damage = unpack(pixel_bytes, mode, raw_mode)
     return data if depth == 8 else data.view(">u2").astype(np.uint16), damage
-
-
-def encode_pixels(pixels: Pixels, has_alpha: bool) -> bytes:
-    if pixels.dtype == np.uint8:
-        image = pillow.to_image(pixels, has_alpha)
-        return image.tobytes("zip", image.mode.removesuffix("X"), False, _ZLIB_LEVEL)
-    compressor = zlib.compressobj(_ZLIB_LEVEL, strategy=zlib.Z_FILTERED)
-    above = np.zeros_like(pixels[:1])
-    parts = []
-    for band in bands(pixels):
-        parts.append(compressor.compress(_paeth_rows(np.concatenate([above, pixels[band]])).tobytes()))
-        above = pixels[band][-1:]
-    return b"".join([*parts, compressor.flush()])
-
-
-def _paeth_rows(samples: Pixels) -> Pixels:
-    """Filter 16-bit rows. The first row given only predicts the second."""
-    data = np.pad(samples.astype(">u2").view(np.uint8), ((0, 0), (1, 0), (0, 0))).astype(np.int16)
-    left, above, corner = data[1:, :-1], data[:-1, 1:], data[:-1, :-1]
-    to_left, to_above, to_corner = abs(above - corner), abs(left - corner), abs(left + above - 2 * corner)
-    prediction = np.where(to_above <= to_corner, above, corner)
-    prediction = np.where(to_left <= np.minimum(to_above, to_corner), left, prediction)
-    rows = (data[1:, 1:] - prediction).astype(np.uint8).reshape(len(left), -1)
-    return np.pad(rows, ((0, 0), (1, 0)), constant_values=_PAETH_FILTER)
