@@ -3,10 +3,11 @@
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import Image, JpegImagePlugin
+from PIL import Image, ImageEnhance, JpegImagePlugin
 
 import sidemark
-from files.support import KEY, PAYLOAD, loaded, mark, photo, psnr, read, saved, warned
+from files.support import KEY, PAYLOAD, loaded, mark, opened, photo, psnr, read, saved, warned
+from sidemark._files.jobs import jobs_for
 from sidemark._files.opening import open_file
 
 
@@ -24,6 +25,22 @@ def test_tables_layout_and_size_are_kept(tmp_path, options):
     assert after.info.get("progressive") == before.info.get("progressive")
     assert 0.85 < report.output.stat().st_size / source.stat().st_size < 1.25
     assert report.psnr_db == pytest.approx(psnr(before, after), abs=0.01)
+
+
+@pytest.mark.parametrize("subsampling", [0, 2])
+@pytest.mark.parametrize("size", [(256, 208), (251, 203)])
+def test_encoding_again_changes_next_to_nothing_but_the_mark(tmp_path, size, subsampling):
+    vivid = ImageEnhance.Color(photo(size=size)).enhance(2.5)  # so that decoding clips
+    source = saved(vivid, tmp_path / "in.jpg", quality=85, subsampling=subsampling)
+    file = open_file(source, 10**8)
+    job = next(jobs_for(file, file.format, quality=None, strip_metadata=False, threads=1))
+    encoder, pixels = next(file.format.codec.encoders(job)), job.frame.raster.pixels
+    plainly = saved(loaded(source), tmp_path / "plain.jpg", quality=85, subsampling=subsampling)
+    assert psnr(loaded(source), opened(encoder.encode(pixels))) > psnr(loaded(source), loaded(plainly)) + 5
+
+    darker = pixels - np.minimum(pixels, [10, 20, 30, 0]).astype(np.uint8)
+    means = np.mean(opened(encoder.encode(darker)), axis=(0, 1))
+    np.testing.assert_allclose(means, darker.mean(axis=(0, 1))[:3], atol=1.5)
 
 
 def test_quality_replaces_the_tables_only(tmp_path):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -32,6 +33,7 @@ from .segments import (
     segments,
     subsampling_of,
 )
+from .stored import StoredSamples
 from .trailer import with_gain_map
 
 _DEFAULT_QUALITY = 92
@@ -71,11 +73,23 @@ class JpegSource(Source):
     def open_header(self) -> JpegImageFile:
         return JpegImageFile(io.BytesIO(self._header + self._data[self._scan_start : self._scan_start + 32]))
 
+    def _stream(self) -> bytes:
+        return self._header + self._data[self._scan_start :]
+
+    def stored_samples(self, decoded: Pixels) -> StoredSamples | None:
+        """Of a YCbCr picture that is too small for a draft. A larger one gains little for the time."""
+        if _draft_reduction(*self._size) > 1 or min(self._size) < 2:
+            return None
+        try:
+            return StoredSamples(self._stream(), decoded, self.subsampling)
+        except OSError:  # its end marker is missing
+            return None
+
     def frames(self, *, draft: bool = False) -> Iterator[Frame]:
         yield self._decode_whole(draft)
 
     def _decode_whole(self, draft: bool) -> Frame:
-        stream = self._header + self._data[self._scan_start :]
+        stream = self._stream()
         # The quick count is too high where a video follows the image.
         if _count_of_scan_markers(stream) > _MAX_SCANS:
             scans = sum(each.marker == START_OF_SCAN for each in segments(self._data))
@@ -99,12 +113,7 @@ class JpegSource(Source):
         reduction = 1
         # Lossless JPEG, which has no tables, cannot be decoded at a reduced size.
         if draft and image.quantization:
-            for factor in (2, 4, 8):
-                if (
-                    width * height >= _MIN_DRAFT_PIXELS * factor**2
-                    and min(self._size) >= _MIN_DRAFT_SIDE * factor
-                ):
-                    reduction = factor
+            reduction = _draft_reduction(width, height)
             image.draft(None, (width // reduction, height // reduction))
         frame = pillow.decode_frame(image)
         if reduction == 1:
@@ -116,6 +125,11 @@ class JpegSource(Source):
 
 
 open_source = JpegSource
+
+
+def _draft_reduction(width: int, height: int) -> int:
+    most = min(math.sqrt(width * height / _MIN_DRAFT_PIXELS), min(width, height) / _MIN_DRAFT_SIDE)
+    return next((factor for factor in (8, 4, 2) if factor <= most), 1)
 
 
 def _count_of_scan_markers(stream: bytes) -> int:
@@ -130,6 +144,7 @@ def encoders(job: Job) -> Iterator[Encoder]:
     lost: list[str] = []
     tables: list[list[int]] = []
     is_ycck = False
+    as_image: Callable[[Pixels], Image.Image] = partial(pillow.to_image, has_alpha=False)
     if isinstance(job.source, JpegSource):
         source = job.source.open_header()
         options["subsampling"] = job.source.subsampling
@@ -139,12 +154,17 @@ def encoders(job: Job) -> Iterator[Encoder]:
         is_ycck = job.frame.is_cmyk and source.info.get("adobe_transform") == _ADOBE_YCCK
         if source.quantization:
             tables = _tables(source)
+            is_ycbcr = source.mode == "RGB" and not options.get("keep_rgb")
+            if is_ycbcr and (stored := job.source.stored_samples(job.frame.raster.pixels)):
+                as_image = stored.changed_to
+    if job.frame.is_cmyk:
+        as_image = partial(_ink_image, is_ycck=is_ycck)
     is_jfif = not job.frame.is_cmyk and not options.get("keep_rgb")
     metadata, too_large = write_metadata(job.metadata, is_jfif=is_jfif)
     warnings = not_kept(*lost, *too_large)
 
     def encoder(*more_warnings: str, **quantisation: Any) -> Encoder:
-        encode = partial(_encode, job, is_ycck, b"\xff\xd8" + metadata, options | quantisation)
+        encode = partial(_encode, job, as_image, is_ycck, b"\xff\xd8" + metadata, options | quantisation)
         return Encoder(encode, is_lossless=False, warnings=warnings + more_warnings)
 
     if job.quality is not None or not tables:
@@ -180,8 +200,15 @@ def _copy_layout(source: JpegImageFile, options: dict[str, Any]) -> list[str]:
     return lost
 
 
-def _encode(job: Job, is_ycck: bool, start: bytes, options: dict[str, Any], pixels: Pixels) -> bytes:
-    image = _ink_image(pixels, is_ycck) if job.frame.is_cmyk else pillow.to_image(pixels, has_alpha=False)
+def _encode(
+    job: Job,
+    as_image: Callable[[Pixels], Image.Image],
+    is_ycck: bool,
+    start: bytes,
+    options: dict[str, Any],
+    pixels: Pixels,
+) -> bytes:
+    image = as_image(pixels)
     try:
         data = memoryview(pillow.save(image, "JPEG", **options))
     except OSError:
