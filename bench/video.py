@@ -1,17 +1,19 @@
 """Marks each clip of a folder, encodes excerpts of the result again, and reads them.
 
 python bench/video.py FOLDER [--excerpts N] [--frames N] [--edits A,B]
-python bench/video.py FOLDER --speed
+python bench/video.py FOLDER --speed | --growth
 """
 
 import argparse
 import functools
 import io
+import itertools
 import multiprocessing
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import av
 from clips import EDITS, clips_in, excerpts, grabs, margin_of, opened
 from common import (
     KEY,
@@ -29,6 +31,8 @@ import sidemark
 from sidemark._video.embedding import first_bit_rate
 from sidemark._video.encoders import Encoding
 from sidemark._video.transcoding import first_frame, transcode
+
+REPEATS = (2, 8, 32)
 
 
 def measure(number: int, path: Path, options: argparse.Namespace) -> list[object]:
@@ -75,6 +79,11 @@ def peak_of(work: functools.partial[object]) -> float:
     return peak_megabytes()
 
 
+def fresh_peaks(*works: functools.partial[object]) -> list[float]:
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
+        return [fresh.apply(peak_of, (work,)) for work in works]
+
+
 def costs(path: Path) -> list[object]:
     data = path.read_bytes()
     marked = mark(data)
@@ -87,8 +96,7 @@ def costs(path: Path) -> list[object]:
     times = interleaved(
         {name: functools.partial(seconds, work) for name, work in works.items()}, 2, warm_up=False
     )
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
-        peaks = [fresh.apply(peak_of, (works[name],)) for name in ("transcode", "mark", "no mark")]
+    peaks = fresh_peaks(*(works[name] for name in ("transcode", "mark", "no mark")))
     ratios = (median_ratio(times[name], times["transcode"]) for name in ("mark", "read", "no mark"))
     return [
         path.name,
@@ -96,6 +104,36 @@ def costs(path: Path) -> list[object]:
         *(f"{r:.2f}" for r in ratios),
         *(f"{p:.0f}" for p in peaks),
     ]
+
+
+def repeated(path: Path, times: int, output: Path) -> None:
+    """The clip's pictures over and over, without encoding them again."""
+    with av.open(path) as source, av.open(output, "w") as copy:
+        stream = source.streams.video[0]
+        track = copy.add_stream_from_template(stream)
+        packets = [(bytes(each), each) for each in source.demux(stream) if each.size]
+        length = max(each.pts + each.duration for _, each in packets) - min(each.pts for _, each in packets)
+        for turn, (data, old) in itertools.product(range(times), packets):
+            packet = av.Packet(data)
+            packet.pts, packet.dts = old.pts + turn * length, old.dts + turn * length
+            packet.stream, packet.time_base, packet.is_keyframe = track, old.time_base, old.is_keyframe
+            copy.mux(packet)
+
+
+def growth(path: Path) -> list[object]:
+    peaks = []
+    with tempfile.TemporaryDirectory() as folder:
+        for times in REPEATS:
+            source, marked = Path(folder, f"{times}.mkv"), Path(folder, f"{times}-marked.mkv")
+            repeated(path, times, source)
+            peaks.append(
+                fresh_peaks(
+                    functools.partial(sidemark.embed_file, source, marked, b"order-81", KEY),
+                    functools.partial(sidemark.extract_file, source, KEY),
+                    functools.partial(sidemark.extract_all_from_file, marked, KEY),
+                )
+            )
+    return [path.name, *(" / ".join(f"{peak:.0f}" for peak in own) for own in zip(*peaks, strict=True))]
 
 
 def main() -> None:
@@ -106,9 +144,14 @@ def main() -> None:
     parser.add_argument("--edits", type=lambda text: text.split(","), default=list(EDITS))
     parser.add_argument("--seed", type=int, default=0, help="picks other keys and payloads")
     parser.add_argument("--speed", action="store_true", help="time and memory beside a plain transcode")
+    parser.add_argument("--growth", action="store_true", help="memory against the length of a clip")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     paths = clips_in(options.folder)
+    if options.growth:
+        print(f"Peak MB with each clip repeated {' / '.join(map(str, REPEATS))} times:")
+        print_table(["Clip", "Marking", "Reading with no mark", "Reading every span"], map(growth, paths))
+        return
     if options.speed:
         print(machine())
         header = ["Clip", "Transcode, s", "Marking, over that", "Reading", "No mark"]

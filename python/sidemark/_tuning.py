@@ -64,6 +64,8 @@ class PowerTuning:
     attack_budget: float = 1.7
     # Luma's variance, close up, above which the mark fades as the reader's weight does.
     drowning_variance: float = 262.0
+    # How much busier a place may count than its calmest spot. A choice from the table of `bench/halo.py`.
+    halo_slack: float = 48.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +94,8 @@ class MarginModel:
     """Predicts the margin that a mark will have after the planned edits."""
 
     edits: tuple[PlannedEdit, ...] = (
-        PlannedEdit(name="jpeg30", long_side=math.inf, noise=53.6, dead_zone=0.954, worth=21.0),
-        PlannedEdit(name="webp50", long_side=math.inf, noise=18.9, dead_zone=45.7, worth=15.0),
+        PlannedEdit(name="jpeg30", long_side=math.inf, noise=53.6, dead_zone=0.954, worth=22.0),
+        PlannedEdit(name="webp50", long_side=math.inf, noise=18.9, dead_zone=45.7, worth=16.0),
         PlannedEdit(name="thumb320", long_side=320, noise=3.28, dead_zone=0.0497, worth=18.3),
     )
     host_share: float = 0.684  # of the host's power, that still acts as noise
@@ -120,6 +122,7 @@ class VisibilityBudget:
     busy_make_up: float = 1.2
     lowest_psnr: float = 35.0  # for pictures so busy that the visibility model would allow anything
     make_up_exponent: float = 0.2  # 1 would make up a loss in full, but a stronger mark also loses less
+    clipping_exponent: float = 0.4  # the same where no codec is at work: what is clipped off cannot be seen
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from sidemark._marking import Plan, mark
 from sidemark._marking.recipe import Recipe
 from sidemark._picture import Raster
 from sidemark._reading import Reader
-from sidemark._tuning import ReadingTuning, Tuning
+from sidemark._tuning import PowerTuning, ReadingTuning, Tuning, VisibilityBudget
 
 
 def read(image):
@@ -33,6 +33,28 @@ def test_the_game_moves_the_mark_from_calm_places_to_busy_ones():
     change = sidemark.embed(picture, PAYLOAD, KEY).astype(float) - picture
     calm, busy = change[:, :224].std(), change[:, 288:].std()
     assert 1.6 * calm < busy < 6 * calm  # and the calm half still carries some
+
+
+def test_a_sky_takes_no_more_beside_a_tower_than_far_from_it():
+    picture = np.full((512, 512), 215, np.uint8)
+    picture[128:, 200:280] = photo("gravel")[128:, :80]
+
+    def halo(tuning):
+        marked = mark(Raster(picture[..., None]), PAYLOAD, KEY, recipe=Recipe(tuning=tuning)).pixels[..., 0]
+        change = (marked.astype(float) - picture)[160:]
+        return change[:, 192:198].std() / change[:, 60:140].std()
+
+    assert halo(Tuning()) < 1.15
+    assert halo(Tuning(power=PowerTuning(halo_slack=np.inf))) > 1.5
+
+
+def test_what_clipping_takes_from_a_white_page_is_partly_made_up():
+    page = Raster(np.asarray(text_page(700, 500)))
+    made_up, left = (
+        read(jpeg(mark(page, PAYLOAD, KEY, recipe=Recipe(tuning=Tuning(budget=budget))).pixels, 75))
+        for budget in (VisibilityBudget(), VisibilityBudget(clipping_exponent=0.0))
+    )
+    assert made_up.margin_db > left.margin_db + 1
 
 
 @pytest.mark.parametrize("name", ["coffee", "astronaut"])

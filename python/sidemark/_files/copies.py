@@ -97,7 +97,7 @@ class FileMarker:
     @property
     def media_type(self) -> str:
         """Of the copies."""
-        return f"image/{self._settings.target.name.lower()}"
+        return self._settings.target.media_type
 
     def copy(self, payload: bytes | str, *, is_last: bool = False) -> MarkedFile:
         """A copy that carries `payload`.

@@ -24,6 +24,10 @@ class Format(NamedTuple):
         return feature in f"{self.pixel_features} {self.metadata_fields}".split()
 
     @property
+    def media_type(self) -> str:
+        return f"image/{self.name.lower()}"
+
+    @property
     def codec(self) -> Codec:
         """Imported on first use, to keep `import sidemark` quick."""
         return cast(Codec, importlib.import_module(f".{self.name.lower()}", __package__))

@@ -133,6 +133,11 @@ def _read_stream(stream: Readable, max_pixels: int) -> bytes:
     if not start:
         raise FileError("the stream is empty, or already at its end")
     _recognise(start)
+    return read_rest(stream, start, max_pixels)
+
+
+def read_rest(stream: Readable, start: bytes, max_pixels: int) -> bytes:
+    """All of an image whose `start` has been read. An endless stream is refused."""
     data = read_up_to(stream, longest_stream(max_pixels) + 1, start)
     check_stream_length(len(data), max_pixels)
     return data

@@ -14,9 +14,8 @@ from .containers import container_of_contents
 from .extracting import FirstFrame, load_first_frame
 from .formats import SIGNATURE_BYTES, format_of_contents
 from .item_locations import without_base_offsets
-from .limits import check_stream_length, longest_stream
 from .metadata import Metadata
-from .opening import codec_errors, naming, open_file
+from .opening import codec_errors, naming, open_file, read_rest
 from .streams import FileInput, Readable, as_input, name_of, read_up_to
 
 # PNG chunks that tools add and drop freely: sRGB's own gamma and primaries, and hints that viewers ignore.
@@ -46,7 +45,7 @@ def load_whole(path: FileInput, max_pixels: int, *, salvage: bool = False) -> Wh
     stream = io.BytesIO(data)
     stream.name = name_of(source)
     frame = load_first_frame(stream, max_pixels, salvage=salvage)
-    return WholeFile(data, f"image/{file.format.name.lower()}", frame, _rendering(frame, metadata))
+    return WholeFile(data, file.format.media_type, frame, _rendering(frame, metadata))
 
 
 def _contents(source: Path | bytes | Readable, max_pixels: int) -> bytes:
@@ -67,9 +66,7 @@ def _read(stream: Readable, max_pixels: int) -> bytes:
         if container_of_contents(start):
             raise InputError("it is a video, and Sidemark signs and verifies only still pictures")
         return start  # which is enough to be refused
-    data = read_up_to(stream, longest_stream(max_pixels) + 1, start)
-    check_stream_length(len(data), max_pixels)
-    return data
+    return read_rest(stream, start, max_pixels)
 
 
 def _rendering(frame: FirstFrame, metadata: Metadata) -> bytes:

@@ -51,9 +51,9 @@ class KeyTables:
 
     def carriers(self, channel: int, window: Window, length: int) -> _core.Carriers:
         """The first `length` carriers of a channel, over its coefficients in the window."""
-        # Only a whole picture's window comes again. A search's would push those out of the cache.
+        # A search's windows have a cache of their own, or they would push out those of whole pictures.
         is_whole = max(map(abs, window.centre)) < self.format.block
-        return (_cached_carriers if is_whole else KeyTables._tile_carriers)(self, channel, window, length)
+        return (_cached_carriers if is_whole else _latest_carriers)(self, channel, window, length)
 
     def _tile_carriers(self, channel: int, window: Window, length: int) -> _core.Carriers:
         stride = self.format.levels[self.format.channels[channel].level].stride
@@ -96,6 +96,7 @@ class KeyTables:
 
 # Marking takes each channel's carriers at two lengths: the code's, and all of them to read back.
 _cached_carriers = functools.lru_cache(_CACHED_WINDOWS * 2 * len(FORMAT_1.channels))(KeyTables._tile_carriers)
+_latest_carriers = functools.lru_cache(2 * len(FORMAT_1.channels))(KeyTables._tile_carriers)
 _cached_pilot = functools.lru_cache(_CACHED_WINDOWS * len(FORMAT_1.levels))(KeyTables._tile_pilot)
 _cached_tables = functools.lru_cache(_CACHED_KEYS)(KeyTables)
 

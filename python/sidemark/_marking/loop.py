@@ -97,7 +97,9 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
         boost = 1.0
         if psnr is None and rounds == 1:
             share = retained(host, changes, seen, MAIN_LEVEL) / max(plan.power.round_trips[MAIN_LEVEL], 0.05)
-            boost = compensation(plan.power, amplitude / plan.strength, share, recipe.tuning)
+            boost = compensation(
+                plan.power, amplitude / plan.strength, share, recipe.tuning, is_encoded=deliver is not None
+            )
         if margin is not None and boost == 1 and (margin >= wanted or (rounds > 1 and not may_raise)):
             warnings = (
                 *about_result(margin, raised, psnr),

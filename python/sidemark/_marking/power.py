@@ -24,11 +24,11 @@ from .._picture import samples_of
 from .._reading import BIN_VARIANCES, Observation
 from .._scheme import Floats, game
 from .._tuning import PowerTuning
+from .masking import masking_variance, without_halos
 from .recipe import Recipe
 
 MAIN_LEVEL = 1  # it has most of the mark's energy
 _BUDGET_TOLERANCE = 0.01  # the game gives only the law's shape, which hardly moves within this
-_WRAPPED = 2  # coefficients at each side
 
 # These describe the resampling filters, and are no matter of tuning: the share of a level's amplitude that
 # comes back from an image with so many pixels for each coefficient.
@@ -76,22 +76,6 @@ def gains_for(traits: Traits, tuning: PowerTuning) -> Gains:
     load = max(traits.frame_bits / tuning.usual_bits, 1)
     pilots = [gain * load**tuning.pilot_load_exponent for gain in pilots]
     return Gains(channels, fine_boost, pilots, at_pitch([row.variance_floor for row in rows]) * load)
-
-
-def masking_variance(bands: Floats) -> Floats:
-    """How busy each place is, over all orientations.
-
-    An edge hides less than its variance suggests: the calm beside it would show a halo. So the variance is
-    pulled towards the least one nearby, which changes little within a texture.
-    """
-    energy = np.einsum("bij,bij->ij", bands, bands) / 3
-    # The transform wraps round, so it sees an edge along each side that the eye does not.
-    for lines in (energy, energy.T):
-        if len(lines) > 2 * _WRAPPED:
-            lines[:_WRAPPED], lines[-_WRAPPED:] = lines[_WRAPPED], lines[-_WRAPPED - 1]
-    variance = _core.blur(energy, (1 / 3, 1 / 3, 1 / 3), 1)
-    variance *= _core.erode(variance)
-    return np.sqrt(variance, out=variance)
 
 
 def _game_deviations(counts: NDArray[np.float64], floor: float, tuning: PowerTuning) -> NDArray[np.float64]:
@@ -146,7 +130,9 @@ class PowerMap:
         self.format, self.pitch, tuning = tables.format, pitch, recipe.tuning.power
         levels = self.format.levels[: len(host.bands)]
         self.round_trips = [_round_trip(self.format, level, pitch) for level in range(len(levels))]
-        bins = [_core.variance_bins(masking_variance(bands)) for bands in host.bands]
+        variances = [masking_variance(bands) for bands in host.bands]
+        bins = [_core.variance_bins(variance) for variance in variances]
+        limited = without_halos(variances, host, pitch, tuning.halo_slack)
         coverages = [_coverage(host, level) for level in range(len(levels))]
         counts = [_core.histogram(*pair) for pair in zip(bins, coverages, strict=True)]
         if counts[MAIN_LEVEL].sum() < 4:
@@ -175,7 +161,9 @@ class PowerMap:
         drowning_weight = np.float32(tuning.drowning_variance**recipe.tuning.reading.variance_exponent)
         for level, (plane, _) in enumerate(levels):
             law = laws[plane] * (recipe.use_chroma or plane != CHROMA)
-            shape = _core.look_up(bins[level], law)
+            shape = _core.look_up(_core.variance_bins(limited[level]), law)
+            powers = shape * shape
+            powers *= coverages[level]
             shape *= coverages[level]
             pilot_gain = gains.pilots[plane]
             deviations = np.empty(host.bands[level].shape, np.float32)
@@ -184,11 +172,10 @@ class PowerMap:
                 deviations *= band_gains[level, :, None, None] / drowning_weight
             else:
                 deviations[:] = band_gains[level, :, None, None]
-            powers = np.einsum("bij,bij->ij", deviations, deviations)
-            powers *= coverages[level]
+            pilot_power = np.float32(pilot_gain**2 * tables.pilot_powers[level])
+            powers *= np.einsum("bij,bij->ij", deviations, deviations) + pilot_power
             deviations *= shape
             self.deviations.append(deviations)
             self.pilots.append(tables.pilot(level, host.placement.window) * (shape * pilot_gain))
             power = _core.histogram(bins[level], powers)
-            power += counts[level] * (pilot_gain**2 * tables.pilot_powers[level])
-            self.energies.append(power * law**2 * (self.format.planes[plane].step ** 2 / area))
+            self.energies.append(power * (self.format.planes[plane].step ** 2 / area))

@@ -115,7 +115,9 @@ def _for_video(recipe: Recipe, urgency: float) -> Recipe:
         automatic_strength=False,
         tuning=replace(
             tuning,
-            power=replace(tuning.power, by_pitch=(video.gains,), fine_boost=video.fine_boost),
+            power=replace(
+                tuning.power, by_pitch=(video.gains,), fine_boost=video.fine_boost, halo_slack=math.inf
+            ),
             budget=replace(tuning.budget, usual=video.visibility * urgency, lowest_psnr=video.lowest_psnr),
         ),
     )

@@ -84,15 +84,17 @@ def automatic_amplitude(
     return min(allowed / visibility(power, tuning.visibility), amplitude_for_psnr(power, budget.lowest_psnr))
 
 
-def compensation(power: PowerMap, amplitude: float, share: float, tuning: Tuning) -> float:
+def compensation(
+    power: PowerMap, amplitude: float, share: float, tuning: Tuning, *, is_encoded: bool
+) -> float:
     """How much stronger to make a mark of which clipping or a codec left only `share`."""
-    if share >= tuning.budget.good_share:
+    budget = tuning.budget
+    if share >= budget.good_share:
         return 1.0
-    room = tuning.budget.most / (visibility(power, tuning.visibility) * amplitude)
-    wanted = share**-tuning.budget.make_up_exponent * (
-        tuning.budget.busy_make_up if is_busy(power, tuning) else 1
-    )
-    return max(1.0, min(float(wanted), room))
+    shown = visibility(power, tuning.visibility) * amplitude * (1 if is_encoded else math.sqrt(share))
+    wanted = share ** -(budget.make_up_exponent if is_encoded else budget.clipping_exponent)
+    wanted *= budget.busy_make_up if is_busy(power, tuning) else 1
+    return max(1.0, min(float(wanted), budget.most / shown))
 
 
 def is_busy(power: PowerMap, tuning: Tuning) -> bool:

@@ -43,6 +43,8 @@ class Observation:
             on_grid = planes.on_grid(number, placement.to_image, placement.window)
             if placement.signs[number] < 0:
                 on_grid = -on_grid
+            if number == LUMA:
+                self.luma = on_grid
             details, approximation = analyse(on_grid, plane.depth, planes.format.wavelet)
             self.bands += details
             self.means.append(approximation * np.float32(0.5**plane.depth))

@@ -19,9 +19,11 @@ beta and no filter. Both call these four functions.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +35,8 @@ Samples = NDArray[np.floating[Any]]
 OPEN_CONE = 1e9  # tan^2 of a cone so wide that all power goes along the codeword: classical spread spectrum
 
 
-class Subspace(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Subspace:
     """One channel after the spread transform."""
 
     carriers: _core.Carriers
@@ -41,18 +44,15 @@ class Subspace(NamedTuple):
     gains: Samples  # beta * gamma * sigma_W, for each sample
     power: float  # P, eq. 17
     host_power: float  # Q of eq. 15, as measured on this host
-    kept: list[_core.Interference] | None = None  # its interference, which serves every message
 
     def scaled(self, factor: float) -> Subspace:
         """For a slightly different amplitude. Only the gains' proportions matter, so they stay."""
-        return self._replace(power=self.power * factor**2)
+        return replace(self, power=self.power * factor**2)
 
+    @functools.cached_property
     def interference(self) -> _core.Interference:
         """isi() of eq. 29: what despreading a spread watermark gives, besides that watermark."""
-        kept = [] if self.kept is None else self.kept
-        if not kept:
-            kept.append(_core.Interference(self.carriers, self.gains))
-        return kept[0]
+        return _core.Interference(self.carriers, self.gains)
 
 
 def watermark_power(total_gain: float, symbols: int) -> float:
@@ -71,9 +71,7 @@ def project(
     gains = weights * deviation
     projected = carriers.despread(host, weights)
     power = watermark_power(slope * float(gains.sum()), carriers.symbols)
-    return Subspace(
-        carriers, projected, gains, power, float((projected * projected).sum()) / len(projected), []
-    )
+    return Subspace(carriers, projected, gains, power, float((projected * projected).sum()) / len(projected))
 
 
 def choose_code(
@@ -123,7 +121,7 @@ def aim(
     The narrower a channel's cone (tan^2), the more host it cancels.
     """
     channels = [
-        (each.host, each.power, vote, each.interference() if cancel_interference and each.power > 0 else None)
+        (each.host, each.power, vote, each.interference if cancel_interference and each.power > 0 else None)
         for each, vote in zip(subspaces, votes, strict=True)
     ]
     return _core.embed(code, message, channels, cones or code.cone_tan2, max_rounds, tolerance)

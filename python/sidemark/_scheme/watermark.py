@@ -160,7 +160,7 @@ def embed_over(
         if np.linalg.norm(error - counted) <= tolerance * np.linalg.norm(watermark):
             break
         counted = error
-        known = subspace._replace(host=(subspace.host + counted).astype(np.float32))
+        known = replace(subspace, host=(subspace.host + counted).astype(np.float32))
         embedding, watermark = _aim_and_spread(link, host, bits, known, max_rounds, tolerance)
     else:
         notices = (f"the watermark and its clipping had not settled after round {max_rounds}",)
@@ -192,7 +192,7 @@ def _aim_and_spread(
         watermark = aimed.watermarks[0].astype(np.float64)
         target = aimed.targets[0].astype(np.float64)  # eq. 14
         if link.method == "disjoint":  # each symbol arrives with a gain of its own, which is not noise
-            target += subspace.interference().apply(watermark)
+            target += subspace.interference.apply(watermark)
 
     notices = link.allocation.notices + (() if link.wiener else _unfiltered_cost(link.allocation))
     if steps and steps[-1] > tolerance:
@@ -249,7 +249,7 @@ def extract(
     projection, scale = split_scale(link.carriers.despread(received, weights=link.weights))  # eq. 12
     readings = []
     if method == "decoder-cancel":  # Algorithm 1, eq. 29 and 30
-        interference = link.project().interference()
+        interference = link.project().interference
         for each in link.codes:
             found = _core.decode_cancelling(each._native, projection, interference, _DECODER_ROUNDS)
             cleaned = found.cleaned * scale

@@ -6,6 +6,7 @@ as the lowest usual PSNR allows, and gives the encoder more bits.
 
 from __future__ import annotations
 
+import gc
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -124,6 +125,11 @@ class _Marking:
             self._traits = losses.traits_of(video, self._first)
 
     def run(self, urgency: float, more_bits: float) -> _Round:
+        psnr_db, warnings = self._write(urgency, more_bits)
+        gc.collect()  # PyAV holds the encoder in a cycle, and with it most of the memory in use
+        return _Round(psnr_db, self._margins(), warnings)
+
+    def _write(self, urgency: float, more_bits: float) -> tuple[float, list[str]]:
         settings, survey, first = self._settings, self._survey, self._first
         marker = SequenceMarker(
             self._payload,
@@ -169,7 +175,7 @@ class _Marking:
         with self._open_output() as output:
             warnings += losses.lost_tags(tags, output)
             warnings += losses.lost_traits(self._traits, losses.traits_of(output, first_frame(output)))
-        return _Round(10 * math.log10(255**2 / worst), self._margins(), warnings)
+        return 10 * math.log10(255**2 / worst), warnings
 
     def _open_output(self) -> Video:
         demuxer = "mov" if self._settings.muxer in ("mp4", "mov") else "matroska"
