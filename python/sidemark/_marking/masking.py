@@ -56,7 +56,7 @@ def _finest_detail(luma: Floats) -> Floats:
     detail = _core.blur(luma, (0.25, 0.5, 0.25), 1)
     detail -= luma
     detail *= detail
-    return _core.blur(_halved(np.add, detail), (1 / 3, 1 / 3, 1 / 3), 1) / 4
+    return _core.blur(_halved(np.add, detail), (1 / 6, 1 / 6, 1 / 6), 1)  # a quarter of the sums
 
 
 def _halved(combine: np.ufunc, plane: Floats) -> Floats:
