@@ -30,7 +30,7 @@ from sidemark._picture import Raster
 from sidemark._tracing import Features, Inquiry, Original, Reference, Suspect, opencv_threads, sightings
 from sidemark._tracing.scoring import combined, log_tail, scorer_for
 
-PARTS = ("original", "edits", "attacks", "bound", "colluders", "cost")
+PARTS = ("original", "edits", "thumbnails", "attacks", "bound", "colluders", "weights", "cost")
 
 
 def mosaic(copies, random, side=32):
@@ -112,11 +112,23 @@ class Bench:
         )
         print("\nNot traced:", "; ".join(missed) or "none")
 
+    def thumbnails(self):
+        named, wrong = [], 0
+        for issue in self.fitted():
+            for payload, copy in zip(issue.payloads, issue.copies(5), strict=False):
+                trace = issue.trace(thumbnail(jpeg(copy, 75)))[0]
+                found = {each.payload for each in trace.recipients if trace.verdict == "traced"}
+                named.append(payload in found)
+                wrong += len(found - {payload})
+        print_table(
+            ["One recipient", "Named", "Innocents named"],
+            [["Fit 200 and JPEG 85", share(sum(named), len(named)), wrong]],
+        )
+
     def attacks(self):
         tally, copied, issues = Tally(), Counter(), self.fitted()
         for number, issue in enumerate(issues):
             copies = issue.copies(5)
-            tally.add("One recipient, fit 200 and JPEG 85", issue, thumbnail(jpeg(copies[0], 75)), 1)
             notched = threats.notched(copies[0], [threats.true_tones(plane) for plane in (0, 1)])
             cropped = jpeg(edits.apply("crop50", notched, seed=number), 75)
             tally.add("The pilot notched, then a crop to 50%", issue, cropped, 1)
@@ -151,6 +163,30 @@ class Bench:
             for issue in self.fitted(count):
                 tally.collude(issue, issue.copies(count), ["mean", "mosaic"])
         tally.show()
+
+    def weights(self):
+        """What each channel's expected strength is worth: how far the codeword shows in it, over that."""
+        shown, expected = defaultdict(list), defaultdict(list)
+        codes, longest = FORMAT_1.codes(8), FORMAT_1.code_lengths[-1]
+        for issue in self.fitted():
+            copy = jpeg(issue.copies(1)[0], 75)
+            bits = np.unpackbits(np.frombuffer(tables_for(KEY).framer.seal(issue.payloads[0]), np.uint8))
+            clear = combined(residual_of(copy, issue), codes[0].length, (1.0,) * 8, [])
+            word = max(
+                (code.closest(clear, bits) for code in codes), key=lambda path: path.correlation
+            ).codeword
+            for side in (768, 320, 260, 200):
+                residual = residual_of(copy if side == 768 else thumbnail(copy, side), issue)
+                case = f"{side} ({residual.pitch:.1f})"
+                if len(residual.symbols) == 8:
+                    noise = residual.symbols[:, longest:].std(axis=1)
+                    shown[case].append(residual.symbols[:, : len(word)] @ word / noise)
+                    expected[case].append(residual.expected / noise / (residual.expected / noise)[4])
+        worths = {case: np.sum(shown[case], axis=0) / np.sum(expected[case], axis=0) for case in shown}
+        print_table(
+            ["Long side (pitch)", *(f"Channel {number}" for number in range(8))],
+            [[case, *(f"{1.3 * each / own[4]:.2f}" for each in own)] for case, own in worths.items()],
+        )
 
     def bound(self, frames_each=200_000, traces_each=40):
         """Random frames against real residuals: a lone copy, three colluders, and no mark at all."""

@@ -59,6 +59,19 @@ def test_a_mark_too_faint_to_decode_is_scored(issued):
     assert named(issued.ledger.trace(noisy, KEY)) == ("traced", {"Archive": "scored"})
 
 
+@pytest.mark.usefixtures("no_blind_read")
+def test_a_thumbnail_scores_higher_under_its_own_weighting(issued, monkeypatch):
+    monkeypatch.setattr(tracer, "read_residual", lambda *_: None)
+    thumbnails = [compressed(Image.fromarray(issued.copies[name]).resize((180, 120))) for name in NAMES]
+
+    def chances():
+        return [issued.ledger.trace(each, KEY).recipients[0].false_alarm for each in thumbnails]
+
+    own = chances()
+    monkeypatch.setattr("sidemark._tracing.scoring._THUMBNAIL_PITCH", 0)
+    assert np.log10(np.divide(chances(), own)).mean() > 0.5
+
+
 @pytest.mark.parametrize("target", ["chelsea", "astronaut", "astronaut with a piece of the original"])
 def test_a_mark_on_another_picture_is_copied(issued, target):
     forgery = rounded(scene(target.split()[0]) + 1.5 * (issued.copies["Printer"] - scene().astype(float)))

@@ -41,6 +41,7 @@ class Residual:
     symbols: Vector
     expected: Vector  # how strongly a codeword should show in each channel, up to a common factor
     common: Vector  # channels x 2 x symbols: what every copy of the original holds, in unknown amounts
+    pitch: float = 1.0  # the suspect's pixels for each grid sample
 
 
 class Original:
@@ -109,9 +110,9 @@ class Original:
         ]
         # The marker cancels part of the host as the blind reader sees it, so every copy holds its negative.
         cancelled = self._host.despread(self.plan.tables)[: len(symbols)]
-        return Residual(
-            symbols, np.array(expected), np.stack([cancelled, self._despread(pilots, weights)], axis=1)
-        )
+        common = np.stack([cancelled, self._despread(pilots, weights)], axis=1)
+        pitch = comparison.alignment.detail * power.pitch / self.reference.reduction
+        return Residual(symbols, np.array(expected), common, pitch)
 
     def _despread(self, bands: list[Floats], weights: list[Floats]) -> Vector:
         view = copy.copy(self._host)

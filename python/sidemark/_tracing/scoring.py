@@ -34,6 +34,9 @@ FALSE_ALARM = 1e-6
 # What each channel's expected strength is worth. Codecs take the mark from the finest level and from chroma
 # sooner than they take the picture. An attacker goes for the other channels, which the second row is for.
 _WEIGHTINGS = ((0.3, 0.3, 0.8, 0.6, 1.3, 1.3, 0.15, 0.3), (1.0, 1.0, 0.5, 0.5, 0.5, 0.5, 1.0, 1.0))
+# A thumbnail keeps less of the middle level too, and takes this for the first row. It is from the table of
+# `bench/tracing.py --parts weights`.
+_THUMBNAIL_WEIGHTING, _THUMBNAIL_PITCH = (0.0, 0.0, 0.5, 0.35, 1.3, 1.0, 0.0, 0.1), 0.55
 _SLOPES = np.geomspace(0.08, 2, 16)  # for symbols of unit power
 _CLIP = 4.0
 _STEP = 2.0**-8  # sums of its multiples are exact in single precision, so no rounding can break the bound
@@ -98,7 +101,8 @@ class Inquiry:
         least = np.full(len(frames), np.inf)
         named: list[int] = []
         codewords: list[Floats] = []
-        for weighting in _WEIGHTINGS:
+        first = _THUMBNAIL_WEIGHTING if residual.pitch < _THUMBNAIL_PITCH else _WEIGHTINGS[0]
+        for weighting in (first, *_WEIGHTINGS[1:]):
             for _ in range(_MOST_ROUNDS):
                 if len(named) == len(frames):
                     break
