@@ -10,6 +10,8 @@ add_library(sidemark_core STATIC
   src/sparse.cpp src/spectrum.cpp src/weights.cpp
   src/search/outlines.cpp src/search/phases.cpp src/search/sampling.cpp src/search/scan.cpp
   src/search/tracker.cpp src/search/warp_fit.cpp)
+# Only the scorer may call libm, and the Makefile checks that by object file.
+set_source_files_properties(src/scoring.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(sidemark::core ALIAS sidemark_core)
 set_target_properties(sidemark_core PROPERTIES EXPORT_NAME core)
 target_compile_features(sidemark_core PUBLIC cxx_std_17)

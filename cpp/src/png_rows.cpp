@@ -64,19 +64,19 @@ Lengths limited_lengths(Counts counts) {
   }
 }
 
-struct Bits {
+struct BitField {
   uint32_t value = 0, length = 0;
 };
 
 // Deflate sends a code from its top bit, and all else from the bottom one.
-Bits as_code(uint32_t code, uint32_t length) {
-  Bits reversed{0, length};
+BitField as_code(uint32_t code, uint32_t length) {
+  BitField reversed{0, length};
   for (uint32_t bit = 0; bit < length; ++bit) reversed.value |= ((code >> bit) & 1) << (length - 1 - bit);
   return reversed;
 }
 
-std::array<Bits, kSymbols> canonical_codes(const Lengths& lengths) {
-  std::array<Bits, kSymbols> codes{};
+std::array<BitField, kSymbols> canonical_codes(const Lengths& lengths) {
+  std::array<BitField, kSymbols> codes{};
   for (uint32_t length = 1, next = 0; length <= kLongestCode; ++length, next *= 2) {
     for (size_t symbol = 0; symbol < kSymbols; ++symbol) {
       if (lengths[symbol] == length) codes[symbol] = as_code(next++, length);
@@ -87,7 +87,7 @@ std::array<Bits, kSymbols> canonical_codes(const Lengths& lengths) {
 
 // At most 56 bits may be added between flushes, and a flush may touch 8 bytes.
 struct BitWriter {
-  void add(Bits bits) {
+  void add(BitField bits) {
     pending |= uint64_t{bits.value} << count;
     count += bits.length;
   }
@@ -98,7 +98,7 @@ struct BitWriter {
     pending >>= count / 8 * 8;
     count %= 8;
   }
-  void write(Bits bits) {
+  void write(BitField bits) {
     add(bits);
     flush();
   }
@@ -161,7 +161,7 @@ std::vector<uint8_t> huffman_blocks(const uint8_t* bytes, size_t count) {
   require(count > 0, "there is nothing to compress");
   const Counts counts = count_symbols(bytes, count);
   const Lengths lengths = limited_lengths(counts);
-  const std::array<Bits, kSymbols> codes = canonical_codes(lengths);
+  const std::array<BitField, kSymbols> codes = canonical_codes(lengths);
   size_t bits = 0;
   for (size_t symbol = 0; symbol < kSymbols; ++symbol) bits += counts[symbol] * lengths[symbol];
   std::vector<uint8_t> out(bits / 8 + kSymbols);  // the header takes about half of the rest

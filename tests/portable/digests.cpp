@@ -11,6 +11,7 @@
 #include <type_traits>
 
 #include "elementary.h"
+#include "png_rows.h"
 #include "scenes.h"
 #include "scoring.h"
 #include "search/outlines.h"
@@ -82,7 +83,7 @@ void digest_pixels(Digests& digests, Depth depth, float white) {
                         static_cast<ptrdiff_t>(kWidth * channels * sizeof(T)),
                         depth,
                         channels % 2 == 0};
-    for (const size_t factor : {1, 2, 3, 5}) {
+    for (const size_t factor : {1, 2, 3, 4, 5}) {
       Picture luma(divide_up(kWidth, factor), divide_up(kHeight, factor), 2);
       Picture chroma(luma.width, luma.height, 3);
       const bool coloured = channels >= 3;
@@ -96,6 +97,17 @@ void digest_pixels(Digests& digests, Depth depth, float white) {
       digests.add("pixels: flatten", chroma.samples);
     }
   }
+}
+
+void digest_png(Digests& digests) {
+  constexpr size_t kWidth = 75;
+  constexpr size_t kHeight = 9;
+  std::vector<uint8_t> rows;
+  for (const float value : noise(4 * kWidth * kHeight, 1))
+    rows.push_back(static_cast<uint8_t>(20 * (value + 1)));
+  std::vector<uint8_t> filtered((3 * kWidth + 1) * (kHeight - 1));
+  paeth_filter({rows.data(), 4 * kWidth, kHeight}, 4, 3, filtered.data());
+  digests.add("pixels: PNG", huffman_blocks(filtered.data(), filtered.size()));
 }
 
 void digest_planes(Digests& digests) {
@@ -254,6 +266,7 @@ Digests digest_all() {
   digest_pixels<uint8_t>(digests, Depth::kUint8, 255);
   digest_pixels<uint16_t>(digests, Depth::kUint16, 65535);
   digest_pixels<float>(digests, Depth::kFloat32, 1);
+  digest_png(digests);
   digest_planes(digests);
   digest_scheme(digests);
   digest_search(digests, {0.9, 0.4, 17, -0.4, 0.9, 40}, 20);
