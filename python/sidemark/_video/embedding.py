@@ -6,7 +6,6 @@ as the lowest usual PSNR allows, and gives the encoder more bits.
 
 from __future__ import annotations
 
-import gc
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -125,8 +124,7 @@ class _Marking:
             self._traits = losses.traits_of(video, self._first)
 
     def run(self, urgency: float, more_bits: float) -> _Round:
-        psnr_db, warnings = self._write(urgency, more_bits)
-        gc.collect()  # PyAV holds the encoder in a cycle, and with it most of the memory in use
+        psnr_db, warnings = self._write(urgency, more_bits)  # which frees the encoder before the reading
         return _Round(psnr_db, self._margins(), warnings)
 
     def _write(self, urgency: float, more_bits: float) -> tuple[float, list[str]]:
