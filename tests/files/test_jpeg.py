@@ -27,20 +27,25 @@ def test_tables_layout_and_size_are_kept(tmp_path, options):
     assert report.psnr_db == pytest.approx(psnr(before, after), abs=0.01)
 
 
-@pytest.mark.parametrize("subsampling", [0, 2])
 @pytest.mark.parametrize("size", [(256, 208), (251, 203)])
-def test_encoding_again_changes_next_to_nothing_but_the_mark(tmp_path, size, subsampling):
+def test_encoding_again_changes_next_to_nothing_but_the_mark(tmp_path, size):
     vivid = ImageEnhance.Color(photo(size=size)).enhance(2.5)  # so that decoding clips
-    source = saved(vivid, tmp_path / "in.jpg", quality=85, subsampling=subsampling)
+    source = saved(vivid, tmp_path / "in.jpg", quality=85)
     file = open_file(source, 10**8)
     job = next(jobs_for(file, file.format, quality=None, strip_metadata=False, threads=1))
     encoder, pixels = next(file.format.codec.encoders(job)), job.frame.raster.pixels
-    plainly = saved(loaded(source), tmp_path / "plain.jpg", quality=85, subsampling=subsampling)
+    plainly = saved(loaded(source), tmp_path / "plain.jpg", quality=85)
     assert psnr(loaded(source), opened(encoder.encode(pixels))) > psnr(loaded(source), loaded(plainly)) + 5
 
     darker = pixels - np.minimum(pixels, [10, 20, 30, 0]).astype(np.uint8)
     means = np.mean(opened(encoder.encode(darker)), axis=(0, 1))
     np.testing.assert_allclose(means, darker.mean(axis=(0, 1))[:3], atol=1.5)
+
+
+def test_encoding_again_adds_no_rounding_of_its_own_at_the_finest_tables(tmp_path):
+    source = saved(photo("L", (512, 416)).convert("RGB"), tmp_path / "in.jpg", quality=100)
+    grey = saved(photo("L", (512, 416)), tmp_path / "grey.jpg", quality=100)
+    assert mark(source, psnr=48).psnr_db == pytest.approx(mark(grey, psnr=48).psnr_db, abs=0.15)
 
 
 def test_quality_replaces_the_tables_only(tmp_path):

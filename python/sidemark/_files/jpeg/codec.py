@@ -33,7 +33,7 @@ from .segments import (
     segments,
     subsampling_of,
 )
-from .stored import StoredSamples
+from .stored import YCBCR_WEIGHTS, StoredSamples
 from .trailer import with_gain_map
 
 _DEFAULT_QUALITY = 92
@@ -77,11 +77,11 @@ class JpegSource(Source):
         return self._header + self._data[self._scan_start :]
 
     def stored_samples(self, decoded: Pixels) -> StoredSamples | None:
-        """Of a YCbCr picture that is too small for a draft. A larger one gains little for the time."""
-        if _draft_reduction(*self._size) > 1 or min(self._size) < 2:
+        """Of a 4:2:0 picture that is too small for a draft. Others gain little for the time."""
+        if self.subsampling != "4:2:0" or _draft_reduction(*self._size) > 1 or min(self._size) < 2:
             return None
         try:
-            return StoredSamples(self._stream(), decoded, self.subsampling)
+            return StoredSamples(self._stream(), decoded)
         except OSError:  # its end marker is missing
             return None
 
@@ -232,7 +232,7 @@ def _ink_image(inverted_inks: Pixels, is_ycck: bool) -> Image.Image:
     inks = np.invert(inverted_inks)
     if is_ycck:
         # Pillow writes no YCCK, but it stores four channels as they are, after inverting them.
-        weights = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]])
+        weights = np.array(YCBCR_WEIGHTS)
         for band in bands(inks):
             luma_and_chroma = inks[band, :, :3] @ weights.T + (0, 128, 128)
             inks[band, :, :3] = 255 - np.rint(luma_and_chroma).clip(0, 255)

@@ -12,26 +12,36 @@ import numpy as np
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
-from .. import pillow
+from ... import _core
 from ..model import Pixels
+
+_LUMA, _BLUE, _RED = YCBCR_WEIGHTS = (
+    (0.299, 0.587, 0.114),
+    (-0.168736, -0.331264, 0.5),
+    (0.5, -0.418688, -0.081312),
+)
 
 
 class StoredSamples:
-    """`stream` is a YCbCr JPEG, and `decoded` its RGB."""
+    """`stream` is a YCbCr JPEG with 4:2:0 chroma, and `decoded` its RGB."""
 
-    def __init__(self, stream: bytes, decoded: Pixels, subsampling: str) -> None:
-        samples = _ycbcr(stream, 1).astype(np.int16)
-        if subsampling == "4:2:0":  # at half size libjpeg gives chroma as it is stored
-            halved = _ycbcr(stream, 2)
-            for top, left, channel in np.ndindex(2, 2, 2):
-                places = samples[top::2, left::2, 1 + channel]
-                places[:] = halved[: places.shape[0], : places.shape[1], 1 + channel]
-        self._lost = np.subtract(samples, _converted(decoded), out=samples)
+    def __init__(self, stream: bytes, decoded: Pixels) -> None:
+        planes = np.moveaxis(_ycbcr(stream, 1), 2, 0).astype(np.float32, order="C")
+        halved = _ycbcr(stream, 2)  # at half size libjpeg gives chroma as it is stored
+        for top, left, channel in np.ndindex(2, 2, 2):
+            places = planes[1 + channel, top::2, left::2]
+            places[:] = halved[: places.shape[0], : places.shape[1], 1 + channel]
+        for plane, converted in zip(planes, _converted(decoded), strict=True):
+            plane -= converted
+        self._offsets = np.add(planes, 0.5, out=planes)  # so that truncating rounds
 
     def changed_to(self, pixels: Pixels) -> Image.Image:
         """The stored samples, plus whatever `pixels` adds to the decoded picture."""
-        samples = self._lost + _converted(pixels)
-        return pillow.share(samples.clip(np.int16(0), np.int16(255), out=samples).astype(np.uint8), "YCbCr")
+        planes = []
+        for plane, offsets in zip(_converted(pixels), self._offsets, strict=True):
+            plane += offsets
+            planes.append(Image.fromarray(plane.clip(0, 255, out=plane).astype(np.uint8)))
+        return Image.merge("YCbCr", planes)
 
 
 def _ycbcr(stream: bytes, reduction: int) -> Pixels:
@@ -40,5 +50,8 @@ def _ycbcr(stream: bytes, reduction: int) -> Pixels:
     return np.asarray(image)
 
 
-def _converted(pixels: Pixels) -> Pixels:
-    return np.asarray(pillow.to_image(pixels, has_alpha=False).convert("YCbCr"))
+def _converted(pixels: Pixels) -> list[Pixels]:
+    """Not rounded, since the errors of two roundings would add to the change."""
+    luma, blue, _ = _core.flatten(pixels, False, 0, 1, [_LUMA, _BLUE], True, 1)
+    assert blue is not None
+    return [luma, blue, _core.flatten(pixels, False, 0, 1, [_RED, _RED], False, 1)[0]]
