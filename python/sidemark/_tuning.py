@@ -122,7 +122,7 @@ class VisibilityBudget:
     busy_make_up: float = 1.2
     lowest_psnr: float = 35.0  # for pictures so busy that the visibility model would allow anything
     make_up_exponent: float = 0.2  # 1 would make up a loss in full, but a stronger mark also loses less
-    clipping_exponent: float = 0.4  # the same where no codec is at work: what is clipped off cannot be seen
+    clipping_exponent: float = 0.4  # the same for clipping alone: what is clipped off cannot be seen
 
 
 @dataclass(frozen=True, kw_only=True)

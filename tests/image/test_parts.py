@@ -57,6 +57,17 @@ def test_what_clipping_takes_from_a_white_page_is_partly_made_up():
     assert made_up.margin_db > left.margin_db + 1
 
 
+@pytest.mark.parametrize(("least_alpha", "is_raised"), [(255, True), (0, False)])
+def test_what_transparency_hides_does_not_count_as_clipped(least_alpha, is_raised):
+    page = np.asarray(text_page(700, 500).convert("RGBA")).copy()
+    page[..., 3] = np.linspace(least_alpha, 255, page.shape[1])
+    usual, unraised = (
+        mark(Raster(page, has_alpha=True), PAYLOAD, KEY, recipe=Recipe(tuning=Tuning(budget=budget))).strength
+        for budget in (VisibilityBudget(), VisibilityBudget(clipping_exponent=0.0))
+    )
+    assert (usual > unraised) == is_raised
+
+
 @pytest.mark.parametrize("name", ["coffee", "astronaut"])
 def test_leaving_the_loudest_coefficients_adds_margin_at_equal_psnr(name):
     left, used = (

@@ -97,8 +97,10 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
         boost = 1.0
         if psnr is None and rounds == 1:
             share = retained(host, changes, seen, MAIN_LEVEL) / max(plan.power.round_trips[MAIN_LEVEL], 0.05)
+            opacity = host.planes.opacity
+            only_clipped = deliver is None and (opacity is None or bool(opacity.min() > 0.99))
             boost = compensation(
-                plan.power, amplitude / plan.strength, share, recipe.tuning, is_encoded=deliver is not None
+                plan.power, amplitude / plan.strength, share, recipe.tuning, only_clipped=only_clipped
             )
         if margin is not None and boost == 1 and (margin >= wanted or (rounds > 1 and not may_raise)):
             warnings = (

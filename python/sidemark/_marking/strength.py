@@ -85,14 +85,14 @@ def automatic_amplitude(
 
 
 def compensation(
-    power: PowerMap, amplitude: float, share: float, tuning: Tuning, *, is_encoded: bool
+    power: PowerMap, amplitude: float, share: float, tuning: Tuning, *, only_clipped: bool
 ) -> float:
-    """How much stronger to make a mark of which clipping or a codec left only `share`."""
+    """How much stronger to make a mark of which clipping, transparency or a codec left only `share`."""
     budget = tuning.budget
     if share >= budget.good_share:
         return 1.0
-    shown = visibility(power, tuning.visibility) * amplitude * (1 if is_encoded else math.sqrt(share))
-    wanted = share ** -(budget.make_up_exponent if is_encoded else budget.clipping_exponent)
+    shown = visibility(power, tuning.visibility) * amplitude * (math.sqrt(share) if only_clipped else 1)
+    wanted = share ** -(budget.clipping_exponent if only_clipped else budget.make_up_exponent)
     wanted *= budget.busy_make_up if is_busy(power, tuning) else 1
     return max(1.0, min(float(wanted), budget.most / shown))
 
