@@ -19,7 +19,7 @@ _OVERSAMPLING = 1.5
 
 
 # glibc hands freed memory back to the system, to be faulted in again on the next call, until it has once seen
-# a block as large as a call's temporaries. That is over 2,000 faults in a search. This block is never touched.
+# a block as large as a call's temporaries. That is 2,000 faults in a search. This block is never touched.
 np.empty(24 << 20, np.uint8)
 
 
