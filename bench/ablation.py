@@ -7,15 +7,23 @@ python bench/ablation.py FOLDER [--psnr DB | --automatic] [--bytes N] [--jpeg Q]
 
 import argparse
 import functools
-import io
 import math
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import numpy as np
-from common import Pixels, grain, images_in, key_for, load_rgb, payload_for, print_table, psnr, ssimulacra2
-from PIL import Image
+from common import (
+    Pixels,
+    grain,
+    images_in,
+    jpeg,
+    key_for,
+    load_rgb,
+    payload_for,
+    print_table,
+    psnr,
+    ssimulacra2,
+)
 
 import sidemark
 from sidemark import edits
@@ -47,9 +55,7 @@ _MATCHING_ROUNDS, _ALIKE = 4, 0.1  # the latter in points of SSIMULACRA2
 
 
 def through_jpeg(pixels: Pixels, quality: int) -> Raster:
-    file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "JPEG", quality=quality)
-    return Raster(np.array(Image.open(file)))
+    return Raster(jpeg(pixels, quality))
 
 
 def measure(number: int, path: Path, options: argparse.Namespace) -> Margins:

@@ -41,6 +41,12 @@ def resized(image: Pixels, width: int, height: int) -> Pixels:
     return np.array(Image.fromarray(image).resize((width, height), Image.Resampling.LANCZOS))
 
 
+def jpeg(image: Pixels, quality: int) -> Pixels:
+    """As it comes back from a JPEG of this quality."""
+    Image.fromarray(image).save(file := io.BytesIO(), "JPEG", quality=quality)
+    return np.array(Image.open(file))
+
+
 def psnr(original: NDArray[np.generic], changed: NDArray[np.generic]) -> float:
     error = np.square(original.astype(np.float32) - changed).mean(dtype=np.float64)
     return float(10 * np.log10(255**2 / max(error, 1e-10)))

@@ -4,14 +4,12 @@ python bench/flip.py FOLDER
 """
 
 import argparse
-import io
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import flip_evaluator
 import numpy as np
-from common import images_in, key_for, load_rgb, payload_for, print_table
-from PIL import Image
+from common import images_in, jpeg, key_for, load_rgb, payload_for, print_table
 
 import sidemark
 
@@ -21,9 +19,7 @@ QUALITIES = (98, 95, 90)
 def errors(number: int, path: Path) -> list[float]:
     image = load_rgb(path)
     copies = [sidemark.embed(image, payload_for(number, 8), key_for(number))]
-    for quality in QUALITIES:
-        Image.fromarray(image).save(file := io.BytesIO(), "JPEG", quality=quality)
-        copies.append(np.asarray(Image.open(file)))
+    copies += [jpeg(image, quality) for quality in QUALITIES]
     scale = np.float32(1 / 255)
     return [
         flip_evaluator.evaluate(image * scale, each * scale, "LDR", applyMagma=False)[1] for each in copies

@@ -8,14 +8,13 @@ given the key, unless its row says so. Photos are turned to landscape and fitted
 
 import argparse
 import functools
-import io
 import itertools
 import tempfile
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from common import KEY, images_in, key_for, load_rgb, print_table, psnr
+from common import KEY, images_in, jpeg, key_for, load_rgb, print_table, psnr
 from issued import Issue
 from PIL import Image, ImageOps
 from skimage import restoration
@@ -59,12 +58,6 @@ def payload_in(image, key=KEY):
 
 def as_pixels(values):
     return np.rint(values).clip(0, 255).astype(np.uint8)
-
-
-def jpeg(image, quality):
-    encoded = io.BytesIO()
-    Image.fromarray(image).save(encoded, "JPEG", quality=quality)
-    return np.array(Image.open(encoded))
 
 
 def cropped(image):

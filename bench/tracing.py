@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 import threats
-from common import KEY, images_in, interleaved, load_rgb, machine, median_ratio, print_table, seconds
+from common import KEY, images_in, interleaved, jpeg, load_rgb, machine, median_ratio, print_table, seconds
 from issued import Issue
 from PIL import Image
-from threats import as_pixels, jpeg
+from threats import as_pixels
 
 import sidemark
 from sidemark import edits

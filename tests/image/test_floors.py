@@ -18,7 +18,7 @@ LOOKS = {  # the least PSNR, the most grain, and the most loss of SSIM
     "camera": (42.8, 1.26, 0.0195),
     "chelsea": (42.0, 1.54, 0.0173),
     "coffee": (43.8, 1.28, 0.0151),
-    "rocket": (44.2, 1.14, 0.0200),
+    "rocket": (44.4, 1.07, 0.0200),
 }
 MARGINS = {  # the least, in dB, after each of the edits
     "astronaut": (10.1, 5.2, 3.6, 10.5),

@@ -77,7 +77,10 @@ class JpegSource(Source):
         return self._header + self._data[self._scan_start :]
 
     def stored_samples(self, decoded: Pixels) -> StoredSamples | None:
-        """Of a 4:2:0 picture that is too small for a draft. Others gain little for the time."""
+        """Of a 4:2:0 picture that is too small for a draft. Others gain little for the time.
+
+        They fit only the whole picture, and `RoundTrip.psnr` encodes a sample of rows where it has a draft.
+        """
         if self.subsampling != "4:2:0" or _draft_reduction(*self._size) > 1 or min(self._size) < 2:
             return None
         try:
