@@ -1,7 +1,7 @@
 """Recovery for each edit, PSNR and SSIMULACRA2, over the images of any folder.
 
-python bench/robustness.py FOLDER [--bytes N] [--psnr DB | --strength S] [--harsh | --edits A,B] [--search S]
-                                  [--from-jpeg Q]
+python bench/robustness.py FOLDER [--bytes N] [--psnr DB | --strength S] [--harsh | --small | --edits A,B]
+                                  [--search S] [--from-jpeg Q]
 """
 
 import argparse
@@ -112,6 +112,7 @@ def main() -> None:
     parser.add_argument(
         "--harsh", action="store_true", help="the 16 harsh edits, among the folder's other images"
     )
+    parser.add_argument("--small", action="store_true", help="the ten small copies")
     parser.add_argument("--search", choices=("aligned", "normal", "deep"), default="normal")
     parser.add_argument(
         "--from-jpeg", type=int, metavar="Q", help="mark JPEG files of this quality, not arrays"
@@ -122,7 +123,9 @@ def main() -> None:
     )
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
-    options.edits = options.edits or list(edits.HARSH if options.harsh else edits.NAMES)
+    options.edits = options.edits or list(
+        edits.HARSH if options.harsh else edits.SMALL if options.small else edits.NAMES
+    )
     paths = images_in(options.folder)
     with ProcessPoolExecutor(options.jobs) as pool:
         outcomes = list(pool.map(functools.partial(measure, options=options), range(len(paths)), paths))

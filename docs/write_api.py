@@ -25,6 +25,7 @@ Every public name, from the code's own signatures and docstrings. Only these kee
 _CONSTANTS = {
     "HARSH": "The names of the 16 harsh edits.",
     "NAMES": "The names of the 26 everyday edits.",
+    "SMALL": "The names of the ten small copies.",
     "METHODS": "The names that `method` takes.",
     "CODE": "The paper's code: 64 message bits in 132 symbols.",
 }

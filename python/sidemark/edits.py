@@ -1,5 +1,5 @@
 """The edits that recovery is measured against. docs/evaluate.md defines each one."""
 
-from ._edits import HARSH, NAMES, apply
+from ._edits import HARSH, NAMES, SMALL, apply
 
-__all__ = ["HARSH", "NAMES", "apply"]
+__all__ = ["HARSH", "NAMES", "SMALL", "apply"]

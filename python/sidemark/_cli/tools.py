@@ -33,6 +33,7 @@ def keygen(key_file: str) -> None:
 @click.option(
     "--harsh", is_flag=True, help="Try the 16 harsh edits, such as a simulated photograph, instead."
 )
+@click.option("--small", is_flag=True, help="Try the ten small copies, such as thumbnails, instead.")
 @click.option(
     "--search", type=click.Choice(SEARCHES), default="normal", help="How hard to look.  [default: normal]"
 )
@@ -47,6 +48,7 @@ def evaluate(
     strength: float | None,
     psnr: float | None,
     harsh: bool,
+    small: bool,
     search: Search,
     force: bool,
     workers: int | None,
@@ -60,13 +62,15 @@ def evaluate(
     """
     from .._report import Evaluation, Ordeal, Setting, decibels, percent
 
+    if harsh and small:
+        raise click.UsageError("Give --harsh or --small, not both")
     evaluation = Evaluation(
         map(as_path, inputs),
         as_path(output),
         payload=options.chosen_payload(text, digits) or _SAMPLE_PAYLOAD,
         key=Key.load(key_file) if key_file else None,
         setting=Setting(*options.chosen_setting(strength, psnr)),
-        ordeal=Ordeal(harsh, search),
+        ordeal=Ordeal("harsh" if harsh else "small" if small else "everyday", search),
         force=force,
     )
     with contextlib.closing(evaluation.run(Runner(workers=workers, threads=threads), max_pixels)) as trials:

@@ -1,5 +1,5 @@
 """Edits that recovery is measured against. `sidemark.edits` is their public face."""
 
-from .catalogue import HARSH, NAMES, apply, description
+from .catalogue import HARSH, NAMES, SMALL, apply, description
 
-__all__ = ["HARSH", "NAMES", "apply", "description"]
+__all__ = ["HARSH", "NAMES", "SMALL", "apply", "description"]

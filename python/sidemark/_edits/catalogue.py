@@ -13,13 +13,15 @@ from PIL import Image
 from .._errors import InputError
 from .everyday import EVERYDAY_EDITS
 from .harsh import HARSH_EDITS
+from .small import SMALL_EDITS
 from .steps import Scene
 
 _Others = Sequence[Image.Image | NDArray[np.uint8]]
 
 NAMES: tuple[str, ...] = tuple(EVERYDAY_EDITS)
 HARSH: tuple[str, ...] = tuple(HARSH_EDITS)
-_EDITS = EVERYDAY_EDITS | HARSH_EDITS
+SMALL: tuple[str, ...] = tuple(SMALL_EDITS)
+_EDITS = EVERYDAY_EDITS | HARSH_EDITS | SMALL_EDITS
 
 
 def description(name: str) -> str:
@@ -53,10 +55,10 @@ def apply(
 ) -> Image.Image | NDArray[np.uint8]:
     """An edited copy of an 8-bit grey or RGB image, of the same type and with the same channels.
 
-    `name` is one of `NAMES` or `HARSH`. `seed` fixes every random choice: angle, place, noise and words.
+    `name` is one of `NAMES`, `HARSH` or `SMALL`. `seed` fixes every random choice, such as angle and noise.
     Some harsh edits show other photographs too: these are taken from `others`, or else are built in.
     """
-    if name not in (*NAMES, *HARSH):
+    if name not in (*NAMES, *HARSH, *SMALL):
         raise InputError(f"unknown edit {name!r}; the edits are {', '.join(_EDITS)}")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number from 0 up, not {seed!r}")

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw, ImageFilter, ImageFont
+from PIL import Image, ImageDraw, ImageFilter, ImageFont, features
 
 from .._errors import InputError
 
 CORNERS = np.array([(0.0, 0), (1, 0), (1, 1), (0, 1)])
-_LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383}
+_LONGEST_SIDE = {"JPEG": 65500, "WEBP": 16383, "AVIF": 32768}
 STRIP_ROWS = 32  # keeps the temporaries of a large image in cache
 _PAGE_FONT_SIZE = 14
 _PAGE_LINE_HEIGHT = 18
@@ -43,18 +43,22 @@ class Edit:
         self.steps = steps
 
 
-def resize(image: Image.Image, width: float, height: float) -> Image.Image:
-    return image.resize((max(1, round(width)), max(1, round(height))), Image.Resampling.LANCZOS)
+def resize(
+    image: Image.Image, width: float, height: float, *, kernel: Image.Resampling = Image.Resampling.LANCZOS
+) -> Image.Image:
+    return image.resize((max(1, round(width)), max(1, round(height))), kernel)
 
 
 def scale(across: float, down: float) -> Step:
     return lambda image, _: resize(image, image.width * across, image.height * down)
 
 
-def fit(long_side: int) -> Step:
+def fit(long_side: int, kernel: Image.Resampling = Image.Resampling.LANCZOS) -> Step:
     def step(image: Image.Image, _: Scene) -> Image.Image:
         factor = long_side / max(image.size)
-        return resize(image, image.width * factor, image.height * factor) if factor < 1 else image
+        return (
+            resize(image, image.width * factor, image.height * factor, kernel=kernel) if factor < 1 else image
+        )
 
     return step
 
@@ -63,6 +67,8 @@ def compress(codec: str, quality: int) -> Step:
     def step(image: Image.Image, _: Scene) -> Image.Image:
         if max(image.size) > _LONGEST_SIDE[codec]:
             raise InputError(f"{codec} cannot hold a side of more than {_LONGEST_SIDE[codec]} pixels")
+        if codec == "AVIF" and not features.check("avif"):
+            raise InputError("this Pillow was built without AVIF")
         encoded = io.BytesIO()
         image.save(encoded, codec, quality=quality)
         with Image.open(encoded) as decoded:

@@ -34,6 +34,7 @@ def _headline(summary: Json) -> Element:
         "Images": str(len(summary["images"])),
         "--strength" if summary["psnr"] is None else "--psnr": setting_label(summary),
     }
+    copies = "harsh edits" if summary["harsh"] else "small copies" if summary["small"] else "everyday edits"
     return tag(
         "header",
         tag("h1", "Sidemark report"),
@@ -42,7 +43,7 @@ def _headline(summary: Json) -> Element:
             "p",
             f"Sidemark {summary['sidemark_version']} marked each image with the {len(payload)}-byte payload ",
             tag("code", describe_payload(payload), id="payload"),
-            f", made {len(summary['edits'])} {'harsh' if summary['harsh'] else 'everyday'} edits of it, and "
+            f", made {len(summary['edits'])} {copies} of it, and "
             f"read each with the key alone, by the {summary['search']} search. "
             "Recovery is the share that gave the exact payload.",
         ),

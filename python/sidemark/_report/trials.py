@@ -6,6 +6,7 @@ import hashlib
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from .. import edits, embed, extract
 from .._errors import AlreadyMarkedError, EmbedError, InputError
@@ -31,12 +32,12 @@ class Setting:
 class Ordeal:
     """What each marked image goes through."""
 
-    is_harsh: bool = False
+    kind: Literal["everyday", "harsh", "small"] = "everyday"
     search: Search = "normal"
 
     @property
     def edits(self) -> tuple[str, ...]:
-        return edits.HARSH if self.is_harsh else edits.NAMES
+        return {"everyday": edits.NAMES, "harsh": edits.HARSH, "small": edits.SMALL}[self.kind]
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def run_trial(
     for name in ordeal.edits:
         try:
             edited = edits.apply(name, marked, seed=seed)
-        except InputError:  # too long for WebP or JPEG
+        except InputError:  # too long for the codec, or Pillow lacks it
             continue
         # The limit was applied to the input, and a border may pass it.
         found = extract(edited, key, search=ordeal.search, threads=threads, max_pixels=edited.size)
