@@ -5,9 +5,10 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 find_package(Threads REQUIRED)
 add_library(sidemark_core STATIC
-  src/add_change.cpp src/carriers.cpp src/chacha20.cpp src/code.cpp src/embedder.cpp src/filters.cpp
-  src/flatten.cpp src/pilot_search.cpp src/png_rows.cpp src/resample.cpp src/scoring.cpp src/simd.cpp
-  src/sparse.cpp src/spectrum.cpp src/weights.cpp
+  src/add_change.cpp src/carriers.cpp src/chacha20.cpp src/code.cpp src/elementwise.cpp src/embedder.cpp
+  src/filters.cpp src/flatten.cpp src/pilot_search.cpp src/png_rows.cpp src/resample.cpp src/scoring.cpp
+  src/simd.cpp src/sparse.cpp src/spectrum.cpp src/weights.cpp
+  src/coarse/band.cpp src/coarse/cosines.cpp src/coarse/lattice.cpp
   src/search/outlines.cpp src/search/phases.cpp src/search/sampling.cpp src/search/scan.cpp
   src/search/tracker.cpp src/search/warp_fit.cpp)
 # Only the scorer may call libm, and the Makefile checks that by object file.
@@ -44,8 +45,8 @@ install(FILES sidemarkConfig.cmake DESTINATION lib/cmake/sidemark COMPONENT core
 if(SIDEMARK_PYTHON)
   set(PYBIND11_FINDPYTHON ON)
   find_package(pybind11 CONFIG REQUIRED)
-  pybind11_add_module(_core NO_EXTRAS bindings/image.cpp bindings/module.cpp bindings/png.cpp
-    bindings/scheme.cpp bindings/scoring.cpp bindings/search.cpp)
+  pybind11_add_module(_core NO_EXTRAS bindings/coarse.cpp bindings/image.cpp bindings/module.cpp
+    bindings/png.cpp bindings/scheme.cpp bindings/scoring.cpp bindings/search.cpp)
   target_include_directories(_core PRIVATE src) # the search's headers are not installed
   target_link_libraries(_core PRIVATE sidemark::core)
   set_target_properties(_core PROPERTIES UNITY_BUILD ON) # pybind11 is slow to compile: do it once

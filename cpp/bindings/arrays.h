@@ -104,5 +104,6 @@ void bind_scoring(py::module_& module);
 void bind_image(py::module_& module);
 void bind_png(py::module_& module);
 void bind_search(py::module_& module);
+void bind_coarse(py::module_& module);
 
 }  // namespace sidemark::bindings

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "arrays.h"
+#include "elementwise.h"
 #include "sidemark/filters.h"
 #include "sidemark/pixels.h"
 #include "sidemark/resample.h"
@@ -183,6 +184,37 @@ void bind_filters(py::module_& module) {
   });
 }
 
+void bind_elementwise(py::module_& module) {
+  module.def("sum_of_products", [](const Floats& first, const std::optional<Floats>& second) {
+    const float* by = second ? data_of(*second, count_of(first)) : nullptr;
+    return without_gil(
+        [by, from = first.data(), count = count_of(first)] { return sum_of_products(from, by, count); });
+  });
+  module.def("band_energy", [](const Floats& bands) {
+    check(bands.ndim() == 3 && bands.size() > 0, "bands have three dimensions and are not empty");
+    Floats out = allocate({side_of(bands, 1), side_of(bands, 2)});
+    without_gil([from = bands.data(), count = side_of(bands, 0), to = writable(out)] {
+      band_energy(from, count, to.size(), to.data);
+    });
+    return out;
+  });
+  module.def("add_scaled", [](const Floats& first, const Floats& second, float scale) {
+    Floats out = shaped_like<float>(first);
+    without_gil([scale, from = first.data(), more = data_of(second, count_of(first)), count = count_of(first),
+                 to = out.mutable_data()] { add_scaled(from, more, scale, count, to); });
+    return out;
+  });
+  module.def("least_in_cells", [](const Floats& source) {
+    return sampled(source, plane_of(source).width / 2, plane_of(source).height / 2, least_in_cells);
+  });
+  module.def("squared_error_in_cells", [](const Floats& source, const Floats& other) {
+    return sampled(source, plane_of(source).width / 2, plane_of(source).height / 2,
+                   [by = data_of(other, count_of(source))](ConstPlane from, Plane to) {
+                     squared_error_in_cells(from, by, to);
+                   });
+  });
+}
+
 }  // namespace
 
 void bind_image(py::module_& module) {
@@ -190,6 +222,7 @@ void bind_image(py::module_& module) {
   module.def("add_change", &add_to_pixels);
   bind_geometry(module);
   bind_filters(module);
+  bind_elementwise(module);
 }
 
 }  // namespace sidemark::bindings

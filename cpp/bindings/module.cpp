@@ -11,4 +11,5 @@ PYBIND11_MODULE(_core, module) {
   sidemark::bindings::bind_image(module);
   sidemark::bindings::bind_png(module);
   sidemark::bindings::bind_search(module);
+  sidemark::bindings::bind_coarse(module);
 }

@@ -1,7 +1,11 @@
 #include "sidemark/resample.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <memory>
+#include <tuple>
+#include <utility>
 #include <vector>
 
 #include "elementary.h"
@@ -70,10 +74,33 @@ struct AxisFilter {
   std::vector<float> weights;
 };
 
+// Making a filter costs a fifth as much as using it, and a mark is read back through the filters that planned
+// it.
+class FilterCache {
+ public:
+  std::shared_ptr<const AxisFilter> filter(size_t source_size, size_t count, double origin, double step) {
+    const Key key{source_size, count, origin, step};
+    for (const auto& [known, filter] : entries_) {
+      if (filter != nullptr && known == key) return filter;
+    }
+    auto made = std::make_shared<const AxisFilter>(source_size, count, origin, step);
+    if (made->weights.size() <= kMostWeights) entries_[next_++ % entries_.size()] = {key, made};
+    return made;
+  }
+
+ private:
+  using Key = std::tuple<size_t, size_t, double, double>;
+  static constexpr size_t kMostWeights = 16384;
+
+  std::array<std::pair<Key, std::shared_ptr<const AxisFilter>>, 16> entries_;
+  size_t next_ = 0;
+};
+
 void resize(ConstPlane source, const Affine& map, Plane out) {
-  const AxisFilter across(source.width, out.width, map.x0, map.xx);
-  const AxisFilter down(source.height, out.height, map.y0, map.yy);
-  multiply_both_sides(down.matrix(), source, across.matrix(), out);
+  thread_local FilterCache cache;
+  const auto across = cache.filter(source.width, out.width, map.x0, map.xx);
+  const auto down = cache.filter(source.height, out.height, map.y0, map.yy);
+  multiply_both_sides(down->matrix(), source, across->matrix(), out);
 }
 
 void warp(ConstPlane source, const Affine& map, Plane out) {

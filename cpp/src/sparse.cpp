@@ -1,6 +1,7 @@
 #include "sparse.h"
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "kernels/table.h"
@@ -9,11 +10,16 @@
 namespace sidemark {
 namespace {
 
-void check_fits(const SparseMatrix& matrix, size_t columns, size_t rows) {
+// The first column that the matrix uses, and the one past its last.
+std::pair<size_t, size_t> checked_span(const SparseMatrix& matrix, size_t columns, size_t rows) {
+  uint32_t lowest = UINT32_MAX;
   uint32_t highest = 0;
-  for (size_t i = 0; i < matrix.rows * matrix.taps; ++i)
+  for (size_t i = 0; i < matrix.rows * matrix.taps; ++i) {
+    lowest = std::min(lowest, static_cast<uint32_t>(matrix.columns[i]));
     highest = std::max(highest, static_cast<uint32_t>(matrix.columns[i]));
+  }
   require(matrix.rows == rows && highest < columns, "a matrix does not fit the planes");
+  return {std::min(lowest, highest), highest + 1};
 }
 
 }  // namespace
@@ -21,8 +27,11 @@ void check_fits(const SparseMatrix& matrix, size_t columns, size_t rows) {
 // A strip of rows at a time, turned over so that the second product also runs on whole vectors.
 void multiply_both_sides(const SparseMatrix& down, const Blocks<const float>& source,
                          const SparseMatrix& across, const Blocks<float>& out) {
-  check_fits(down, source.each_way * source.height, out.each_way * out.height);
-  check_fits(across, source.each_way * source.width, out.each_way * out.width);
+  checked_span(down, source.each_way * source.height, out.each_way * out.height);
+  const auto used = checked_span(across, source.each_way * source.width, out.each_way * out.width);
+  // Of a whole plane, only the columns that the second product reads go through the first.
+  const size_t left = source.each_way == 1 ? used.first / kStrip * kStrip : 0;
+  const size_t width = source.each_way == 1 ? used.second - left : source.width;
   const Kernels& simd = kernels();
   const size_t stride = divide_up(source.each_way * source.width, kStrip) * kStrip;
   const Scratch<float> rows(kStrip * stride);
@@ -35,12 +44,13 @@ void multiply_both_sides(const SparseMatrix& down, const Blocks<const float>& so
     for (size_t y = top; y < top + count; ++y) {
       for (size_t block = 0; block < source.each_way; ++block) {
         for (size_t tap = 0; tap < down.taps; ++tap)
-          inputs[tap] = source.row(static_cast<size_t>(down.columns[y * down.taps + tap]), block);
-        simd.weighted_rows(inputs.data(), &down.weights[y * down.taps], down.taps, source.width,
-                           &rows[(y - top) * stride + block * source.width]);
+          inputs[tap] = source.row(static_cast<size_t>(down.columns[y * down.taps + tap]), block) + left;
+        simd.weighted_rows(inputs.data(), &down.weights[y * down.taps], down.taps, width,
+                           &rows[(y - top) * stride + block * width + left]);
       }
     }
-    simd.transpose(rows.data(), stride, kStrip, stride, columns.data(), kStrip);
+    simd.transpose(&rows[left], stride, kStrip, divide_up(source.each_way * width, kStrip) * kStrip,
+                   &columns[left * kStrip], kStrip);
     simd.weighted_columns(columns.data(), across.columns, across.weights, across.taps, across.rows,
                           filtered.data());
     for (size_t block = 0; block < out.each_way; ++block) {

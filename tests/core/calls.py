@@ -33,6 +33,14 @@ SPARSE = _random.integers(0, 9, (5, 3), np.int32), _random.random((5, 3), np.flo
 EVEN_SPARSE = SPARSE[0][:4], SPARSE[1][:4]
 FIELD = _random.normal(size=(70, 90)).astype(np.float32)
 MESH = 9 * _random.random((2, 3), np.float32)
+MINIATURE = _random.random((128, 128), np.float32)
+COSINES = _core.cosine_transform(MINIATURE, 20, True)
+BAND_TERMS = (4, _core.keyed_slots(SEED, 0, 128, 128), ROWS)
+BAND = _core.Band(*BAND_TERMS)
+PROJECTIONS = BAND.project(COSINES, 0)[0]
+OFFSET_TERMS = ([(0.0, 0.1, 0.0, -0.1, 0.0), (0.2, 0.0, 0.1, 0.0, 0.0)], [0.0, -1.0])
+OFFSETS = _core.Offsets(*OFFSET_TERMS)
+EVEN_PLANE = PLANE[:8, :20].copy()
 SEARCH = ([SPECTRUM], (1.0, 1.05), 40.0, [MAP], 1.2, True, 2, 1, 0.0)
 
 CALLS = {
@@ -82,6 +90,11 @@ CALLS = {
     "erode": [(PLANE,)],
     "local_variance": [(BANDS, TAPS)],
     "weigh": [(BANDS, BANDS, 0.2, 3.0, -0.85)],
+    "sum_of_products": [(PLANE, PLANE), (PLANE, None)],
+    "band_energy": [(BANDS,)],
+    "add_scaled": [(PLANE, PLANE, 0.5)],
+    "least_in_cells": [(EVEN_PLANE,)],
+    "squared_error_in_cells": [(EVEN_PLANE, EVEN_PLANE)],
     "bin_variances": [()],
     "variance_bins": [(PLANE,)],
     "look_up": [(BINS, _core.bin_variances())],
@@ -98,4 +111,13 @@ CALLS = {
     "sample_view": [(PLANE, MATRIX, 19, 7)],
     "sample_mesh": [(PLANE, MESH, MESH, 19, 7)],
     "find_outlines": [([np.pad(FIELD[:30, :40] + 50, 12)], 3)],
+    "cosine_transform": [(MINIATURE, 20, True)],
+    "Band": [BAND_TERMS],
+    "Band.project": [(BAND, COSINES, 5)],
+    "Band.least_change": [(BAND, COSINES[:1], MINIATURE, WORD, 0.5)],
+    "step_of": [(-4,)],
+    "nearest_rung": [(0.3,)],
+    "lattice_symbols": [(PROJECTIONS, OFFSET_TERMS[0][0], -4, WORD)],
+    "Offsets": [OFFSET_TERMS],
+    "Offsets.match": [(OFFSETS, PROJECTIONS, WORD, np.sign(WORD)[None], (-6, -4), -9.0)],
 }

@@ -72,6 +72,11 @@ def use(result):
         calls.PILOT.find([result], *calls.SEARCH[1:])
     elif isinstance(result, _core.Pilot):
         result.find(*calls.SEARCH)
+    elif isinstance(result, _core.Band):
+        result.project(calls.COSINES, 7)
+        result.least_change(calls.COSINES, calls.MINIATURE, calls.WORD[:1], 0.5)
+    elif isinstance(result, _core.Offsets):
+        result.match(calls.PROJECTIONS, calls.WORD, calls.WORD[None], (-6, -4), -9.0)
     elif isinstance(result, _core.Track):
         assert result.bend is None or result.bend.shape[:2] == result.block_scores.shape
 

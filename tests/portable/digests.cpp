@@ -10,7 +10,10 @@
 #include <string>
 #include <type_traits>
 
+#include "coarse/band.h"
+#include "coarse/lattice.h"
 #include "elementary.h"
+#include "elementwise.h"
 #include "png_rows.h"
 #include "scenes.h"
 #include "scoring.h"
@@ -140,6 +143,10 @@ void digest_planes(Digests& digests) {
   std::vector<uint8_t> bins(to.size());
   variance_bins(to.data, to.size(), bins.data());
   digests.add("planes: variances", histogram(bins.data(), from.data, bins.size()));
+  digests.add("planes: sums", sum_of_products(from.data, to.data, to.size()));
+  band_energy(from.data, 3, to.size() / 3, to.data);
+  add_scaled(from.data, to.data, 0.3F, to.size(), to.data);
+  keep("planes: sums");
   search::level_out(from, 0.05F, to);
   keep("planes: levelling");
   search::sample_view(from, {{0.9, 0.1, 3, -0.1, 0.9, 4, 1e-3, -2e-3, 1}}, to);
@@ -196,6 +203,34 @@ void digest_scheme(Digests& digests) {
   digests.add("scheme: cancelling", read.cleaned);
   for (size_t bits = 8; bits <= 400; ++bits)
     digests.add("scheme: cones", DirtyPaperCode({07, 05}, bits, 0, 2 * (bits + 2)).cone_tan2());
+}
+
+void digest_coarse_layer(Digests& digests) {
+  constexpr size_t kBandSize = 1024;
+  constexpr size_t kSymbols = 392;
+  constexpr size_t kSets = 1 + coarse::kFreedoms;
+  Floats miniature = noise(coarse::kSide * coarse::kSide, 17);
+  Floats sets(kSets * coarse::kSetSize);
+  coarse::analyse_with_slopes(miniature.data(), 38, sets.data());
+  digests.add("coarse layer: cosines", sets);
+  std::vector<uint32_t> rows = keyed_permutation(ChaCha20({}, {}), kBandSize);
+  rows.resize(kSymbols);
+  const coarse::Band band(8, keyed_slots({}, 0, kBandSize, kBandSize), rows);
+  const Floats dither = noise(kSymbols, 18);
+  const coarse::Offsets offsets({{0, 0, 0, 0, 0}, {0.1F, -0.2F, 0.3F, 0.1F, 0}}, {0, -0.5F});
+  for (coarse::Pose pose = 0; pose < coarse::kPoses; ++pose) {
+    const coarse::Projections seen = band.project(sets.data(), kSets, pose);
+    digests.add("coarse layer: projections", seen.values);
+    const coarse::Slopes slopes{seen.values.data(), kSets, kSymbols};
+    for (const auto& match : offsets.match(slopes, dither.data(), miniature.data(), 3, 32, -20, -10, -1e9F))
+      digests.add("coarse layer: search", match.score + static_cast<double>(match.offset));
+    Floats soft(kSymbols);
+    coarse::soft_symbols(slopes, {0.1F, 0.2F, -0.1F, 0, 0}, -14, dither.data(), kSymbols, soft.data());
+    digests.add("coarse layer: symbols", soft);
+  }
+  for (float& mask : miniature) mask += 1.5F;
+  digests.add("coarse layer: change",
+              band.least_change(sets.data(), miniature.data(), dither, 0.8).miniature);
 }
 
 void digest_search(Digests& digests, const Affine& truth, uint32_t seed) {
@@ -269,6 +304,7 @@ Digests digest_all() {
   digest_png(digests);
   digest_planes(digests);
   digest_scheme(digests);
+  digest_coarse_layer(digests);
   digest_search(digests, {0.9, 0.4, 17, -0.4, 0.9, 40}, 20);
   digest_search(digests, {1.2, 0, 90.5, 0, -0.8, 3}, 30);
   digest_search(digests, {-0.3, 1.15, 64, -1, -0.2, 101.3}, 40);

@@ -106,6 +106,29 @@ inline void cover(size_t count, Work work) {
   work(Floats{}, count - kLanes);
 }
 
+// `count` is a multiple of kStrip. A null `second` is ones.
+inline float dot_strips(const float* first, const float* second, size_t count) {
+  Floats sums[kParts] = {};
+  for (size_t i = 0; i < count; i += kStrip) {
+#pragma GCC unroll 16
+    for (size_t part = 0; part < kParts; ++part) {
+      const auto value = load<Floats>(first + i + part * kLanes);
+      sums[part] += second != nullptr ? value * load<Floats>(second + i + part * kLanes) : value;
+    }
+  }
+  return sum_strip(sums);
+}
+
+inline void sum_squares(const float* values, size_t bands, size_t count, float* out) {
+  cover(count, [=](auto sum, size_t i) {
+    for (size_t band = 0; band < bands; ++band) {
+      const auto value = load<decltype(sum)>(values + band * count + i);
+      sum += value * value;
+    }
+    store(sum, out + i);
+  });
+}
+
 // Squares, each with the share `side` of both its neighbours'. The ends repeat.
 inline void smooth_squares(const float* row, float side, size_t count, float* out) {
   const auto mix = [side](auto before, auto at, auto after) {

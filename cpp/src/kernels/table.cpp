@@ -3,6 +3,7 @@
 
 #include "byte_kernels.h"
 #include "carrier_kernels.h"
+#include "lattice_kernels.h"
 #include "pixel_kernels.h"
 #include "plane_kernels.h"
 #include "scoring_kernels.h"
@@ -40,6 +41,8 @@ const Kernels kTable = {
     weighted_rows,
     weighted_columns,
     transpose,
+    dot_strips,
+    sum_squares,
     smooth_squares,
     weigh_row,
     add_equalised,
@@ -60,6 +63,9 @@ const Kernels kTable = {
     level_cells,
     merge_cells,
     dot_block,
+    multiply_dense,
+    lattice_cosines,
+    correlate_words,
 };
 
 }  // namespace sidemark::SIDEMARK_TARGET

@@ -89,6 +89,28 @@ struct ScoreJob {
   size_t flip_count;
 };
 
+// out = first x second. `rows` is a multiple of 4, and `columns` of kStrip.
+struct DenseProduct {
+  const float* first;
+  size_t row_step, column_step;  // of `first`
+  const float* second;
+  size_t stride;  // of `second` and of the output
+  size_t rows, inner, columns;
+};
+
+constexpr size_t kMostWords = 4;
+
+// Correlates each word with the soft symbols of `count` versions of the projections, a multiple of kStrip.
+struct LatticeJob {
+  const float* projections;  // [symbols][count]
+  const float* bonuses;      // [count], added to each correlation
+  size_t count, symbols;
+  float density;        // 1 / the lattice's step
+  const float* dither;  // [symbols], in steps
+  const float* words;   // [word_count][symbols]
+  size_t word_count;
+};
+
 struct Kernels {
   // carrier_kernels.h
   void (*chacha_group)(const uint32_t* state, uint32_t first_block, uint32_t* words);
@@ -126,6 +148,8 @@ struct Kernels {
                            size_t count, float* out);
   void (*transpose)(const void* source, size_t source_stride, size_t rows, size_t columns, void* out,
                     size_t out_stride);  // of any 4-byte items
+  float (*dot_strips)(const float* first, const float* second, size_t count);
+  void (*sum_squares)(const float* values, size_t bands, size_t count, float* out);
   void (*smooth_squares)(const float* row, float side, size_t count, float* out);
   void (*weigh_row)(const float* const* rows, float side, float floor, float exponent, size_t count,
                     float* out);
@@ -156,6 +180,10 @@ struct Kernels {
                       float* out);
   void (*merge_cells)(const float* above, const float* below, size_t width, size_t stride, float* out);
   float (*dot_block)(const float* block, const float* other, size_t stride);
+  // lattice_kernels.h
+  void (*multiply_dense)(const DenseProduct& product, float* out);
+  void (*lattice_cosines)(const float* phases, size_t count, float* out);
+  void (*correlate_words)(const LatticeJob& job, float* out, float* tops);
 };
 
 const Kernels& kernels();
