@@ -7,7 +7,7 @@ import argparse
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
-from fitting import aim, margin, power, reading, record, second_look, threshold, visibility, whole
+from fitting import aim, coarse, margin, power, reading, record, second_look, threshold, visibility, whole
 from fitting.study import Study, split
 
 from sidemark import edits
@@ -23,6 +23,7 @@ PARTS = {
     "second_look": second_look,
     "aim": aim,
     "margin": margin,
+    "coarse": coarse,
 }
 
 
@@ -61,7 +62,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=_within(int, 0, 2**32), default=0, help="of the split and the simulations")
     add("--bytes", type=_sizes, default=Study.sizes, metavar="N,N", help="payload sizes to fit for")
     add("--psnr", type=_within(float, 20, 70), help="fit at this PSNR, and not at the default strength")
-    add("--edits", type=_some_of(edits.NAMES), default=Study.edits, metavar="A,B", help="edits to fit for")
+    add(
+        "--edits",
+        type=_some_of(edits.NAMES + edits.HARSH + edits.SMALL),
+        default=Study.edits,
+        metavar="A,B",
+        help="edits to fit for",
+    )
     add(
         "--grain-weight",
         type=_within(float, 0, 10),

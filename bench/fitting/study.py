@@ -35,9 +35,12 @@ class Sample:
         self.message = np.unpackbits(np.frombuffer(self.tables.framer.seal(self.payload), np.uint8))
         self.codes = FORMAT_1.codes(FORMAT_1.size_class(self.payload))
 
-    def plan(self, tuning: Tuning, psnr: float | None = None) -> Plan:
-        size_class = FORMAT_1.size_class(self.payload)
-        return Plan(Raster(self.pixels), size_class, self.key, psnr=psnr, recipe=Recipe(tuning=tuning))
+    def plan(self, tuning: Tuning, psnr: float | None = None, *, coarse_layer: bool = False) -> Plan:
+        size_class, recipe = (
+            FORMAT_1.size_class(self.payload),
+            Recipe(tuning=tuning, coarse_layer=coarse_layer),
+        )
+        return Plan(Raster(self.pixels), size_class, self.key, psnr=psnr, recipe=recipe)
 
 
 def split(

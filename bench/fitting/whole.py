@@ -18,7 +18,7 @@ def _row(study: Study, tuning: Tuning) -> list[str]:
     looks = []
     for sample in study.held_out:
         try:
-            marked = mark_planned(sample.plan(tuning, study.psnr), sample.payload)
+            marked = mark_planned(sample.plan(tuning, study.psnr, coarse_layer=True), sample.payload)
         except sidemark.EmbedError as error:
             print(f"{sample.name} was refused, and counts as lost: {error}")
             continue

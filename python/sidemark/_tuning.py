@@ -87,6 +87,7 @@ class PlannedEdit:
     noise: float  # variance on each pixel
     dead_zone: float  # the variance of a coefficient at which half the mark is rounded away
     worth: float  # the most visibility that surviving it may cost: a choice, like the budget
+    is_small_copy: bool = False  # the coarse layer takes this edit over, in a picture that has one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +97,9 @@ class MarginModel:
     edits: tuple[PlannedEdit, ...] = (
         PlannedEdit(name="jpeg30", long_side=math.inf, noise=53.6, dead_zone=0.954, worth=22.0),
         PlannedEdit(name="webp50", long_side=math.inf, noise=18.9, dead_zone=45.7, worth=16.0),
-        PlannedEdit(name="thumb320", long_side=320, noise=3.28, dead_zone=0.0497, worth=18.3),
+        PlannedEdit(
+            name="thumb320", long_side=320, noise=3.28, dead_zone=0.0497, worth=18.3, is_small_copy=True
+        ),
     )
     host_share: float = 0.684  # of the host's power, that still acts as noise
     calm_variance: float = 3.94  # a place this busy is worth half as much as a flat one
@@ -123,6 +126,29 @@ class VisibilityBudget:
     lowest_psnr: float = 35.0  # for pictures so busy that the visibility model would allow anything
     make_up_exponent: float = 0.2  # 1 would make up a loss in full, but a stronger mark also loses less
     clipping_exponent: float = 0.4  # the same for clipping alone: what is clipped off cannot be seen
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoarseTuning:
+    """The coarse layer. A move is its RMS change in levels, if that were spread evenly over the square."""
+
+    share: float = 0.55  # of the way to the lattice
+    # Its mask: (the miniature's local variance + a floor) ** an exponent. Reaches are in its samples.
+    variance_reach: float = 1.19
+    variance_floor: float = 47.2
+    mask_exponent: float = 0.7
+    mask_reach: float = 1.8
+    # Predicts the points of SSIMULACRA2 that it adds.
+    weight: float = 4670.0
+    masking_variance: float = 144.0  # a place this busy halves the weight
+    fading_side: float = 2520.0  # pixels: in a square this large, the layer is so broad that it counts half
+    fading_order: float = 2.05
+    # The rest are choices.
+    points: float = 1.15  # its part of the budget, besides what the fine layer no longer spends on thumbnails
+    longest_move: float = 0.65
+    shortest_move: float = 0.13  # a fainter layer would outlast no edit that the fine one does not
+    flat_gain: float = 0.75  # the band's weights reach this only where it holds about one level of picture
+    least_opaque_share: float = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,6 +233,7 @@ class Tuning:
     visibility: VisibilityModel = VisibilityModel()
     margin: MarginModel = MarginModel()
     budget: VisibilityBudget = VisibilityBudget()
+    coarse: CoarseTuning = CoarseTuning()
     aim: AimTuning = AimTuning()
     reading: ReadingTuning = ReadingTuning()
     threshold: ThresholdModel = ThresholdModel()

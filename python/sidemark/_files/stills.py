@@ -13,7 +13,7 @@ import numpy as np
 from .._errors import EmbedError
 from .._format import FORMAT_1
 from .._keys import Key
-from .._marking import MarkedPixels, Plan, mark_planned
+from .._marking import EVERYTHING, FINE_LAYER_ONLY, MarkedPixels, Plan, mark_planned
 from .formats import Format
 from .model import Encoder, Job
 from .opening import codec_errors
@@ -128,5 +128,7 @@ class FrameMarker:
                 strength=settings.strength,
                 psnr=settings.psnr,
                 threads=self._job.threads,
+                # The coarse layer follows its host, so it would flicker.
+                recipe=FINE_LAYER_ONLY if self._job.source.is_animation else EVERYTHING,
             )
         return mark_planned(self._plans[size_class], payload, deliver)

@@ -1,17 +1,22 @@
 """The mark's format, and what a key makes of it. docs/format.md is the specification."""
 
+from .coarse import BANDS, GRID_SIDE, SYNC_SYMBOLS, Lattice
 from .definition import CHROMA, FORMAT_1, LUMA, ChannelBands, MarkFormat
 from .frame import Framer, TryBudget, as_payload
 from .tables import KeyTables, tables_for
 from .window import Window
 
 __all__ = [
+    "BANDS",
     "CHROMA",
     "FORMAT_1",
+    "GRID_SIDE",
     "LUMA",
+    "SYNC_SYMBOLS",
     "ChannelBands",
     "Framer",
     "KeyTables",
+    "Lattice",
     "MarkFormat",
     "TryBudget",
     "Window",

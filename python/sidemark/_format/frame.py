@@ -14,6 +14,7 @@ MAX_PAYLOAD = FORMAT_1.sizes[-1]
 # A frame that was not made with the key passes with probability 2^-47, so a call that tries 2^15 frames
 # raises a false alarm with probability 2.3e-10. Three later formats may spend as much, and stay under 1e-9.
 MAX_TRIES = 1 << 15
+_RESERVE = 4096  # tries that lists leave for the best words of later places
 
 
 class TryBudget:
@@ -21,6 +22,10 @@ class TryBudget:
 
     def __init__(self, tries: int = MAX_TRIES) -> None:
         self.left = min(tries, MAX_TRIES)
+
+    @property
+    def has_room_for_lists(self) -> bool:
+        return self.left > _RESERVE
 
     def spend(self) -> bool:
         if self.left <= 0:

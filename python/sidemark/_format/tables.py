@@ -1,4 +1,4 @@
-"""Everything that a key decides: carriers, pilot and framing. Built on first use, and cached."""
+"""Everything that a key decides: carriers, pilot, lattices and framing. Built on first use, and cached."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from .. import _core
 from .._errors import InputError
 from .._keys import Key
 from .._scheme import Floats, KeyedHadamard, analyse
+from .coarse import BANDS, Lattice
 from .definition import FORMAT_1, MarkFormat, PilotBand
 from .frame import Framer
 from .window import Window
@@ -39,7 +40,7 @@ def _tones(seed: bytes, plane: int, band: PilotBand) -> list[Tone]:
 
 class KeyTables:
     def __init__(self, key: Key, mark_format: MarkFormat) -> None:
-        self.format = mark_format
+        self.format, self._key = mark_format, key
         self.framer = Framer(key, mark_format)
         self._seed = key._derive("carriers", mark_format.version)
         self._hadamard = KeyedHadamard(self._seed, mark_format.buckets)
@@ -58,6 +59,14 @@ class KeyTables:
     def _tile_carriers(self, channel: int, window: Window, length: int) -> _core.Carriers:
         stride = self.format.levels[self.format.channels[channel].level].stride
         return self._hadamard.carriers(window.tile(self._slots[channel], stride), length)
+
+    @functools.cached_property
+    def lattices(self) -> tuple[Lattice, ...]:
+        """The coarse layer's, by band."""
+        return tuple(Lattice(self._key, number, self.format) for number in range(len(BANDS)))
+
+    def lattice_for(self, size_class: int) -> Lattice:
+        return next(lattice for lattice in self.lattices if size_class in lattice.codes)
 
     @functools.cached_property
     def tones(self) -> tuple[list[Tone], ...]:

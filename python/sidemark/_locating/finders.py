@@ -34,7 +34,6 @@ from .views import Scan, View, tile
 Search = Literal["aligned", "normal", "deep"]
 SEARCHES: tuple[Search, ...] = get_args(Search)
 
-_LARGEST_WINDOW = 12  # tori
 _FLIPS = [Affine(x, 0, 0, 0, y, 0) for x in (1, -1) for y in (1, -1)]
 _FLIPS += [Affine(0, x, 0, y, 0, 0) for x in (1, -1) for y in (1, -1)]
 
@@ -53,13 +52,16 @@ class Proposal(NamedTuple):
     keys: Sequence[int]  # whose mark may be there
 
 
+def unmoved(planes: Planes, keys: int) -> Iterator[Proposal]:
+    """The image as a whole original, which needs no search."""
+    proposals = (Proposal(Placement.whole(planes, to_grid), range(keys)) for to_grid in _unmoved(planes))
+    return filter(_is_affordable, proposals)
+
+
 def locate(
     planes: Planes, tables: Sequence[KeyTables], search: Search, full: Callable[[], Raster] | None = None
 ) -> Iterator[Proposal]:
     """`full` decodes the image at its full size, where `planes` come from a draft."""
-    everybody = range(len(tables))
-    unmoved = (Proposal(Placement.whole(planes, to_grid), everybody) for to_grid in _unmoved(planes))
-    yield from filter(_is_affordable, unmoved)
     if search != "aligned":
         yield from filter(_is_affordable, _searched(Pyramid(planes, full), tables, search))
 
@@ -67,13 +69,12 @@ def locate(
 def locate_in_frames(
     planes: Planes, others: Sequence[Raster], tables: Sequence[KeyTables], search: Search
 ) -> Iterator[Proposal]:
-    """The search alone, with the evidence of further frames added to that of `planes`."""
+    """The search, with the evidence of further frames added to that of `planes`."""
     return filter(_is_affordable, _searched(Pyramid(planes, None, others), tables, search))
 
 
 def _is_affordable(proposal: Proposal) -> bool:
-    window = proposal.placement.window
-    return window.width * window.height <= _LARGEST_WINDOW * proposal.placement.planes.format.torus**2
+    return proposal.placement.is_affordable
 
 
 def _unmoved(planes: Planes) -> list[Affine]:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._format import MarkFormat, Window
-from .._picture import Affine, Coordinates, Planes, Warp
+from .._picture import Affine, Coordinates, Planes, Warp, samples_of
 from .._scheme import Floats
 
 Shift = tuple[int, int]
+
+_LARGEST_WINDOW = 12  # tori
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,17 @@ class Placement:
     def whole(cls, planes: Planes, to_grid: Affine) -> Placement:
         """The whole image, under a map that is known exactly."""
         return cls(planes, to_grid.inverse(), planes.window_for(to_grid))
+
+    @property
+    def is_affordable(self) -> bool:
+        return self.window.width * self.window.height <= _LARGEST_WINDOW * self.planes.format.torus**2
+
+    @functools.cached_property
+    def coefficients_to_pixels(self) -> dict[int, Warp]:
+        """By stride, from a band's indices to pixels from the image's top left corner."""
+        to_pixels = self.to_image.then(Affine.scaling(1, self.planes.size[0] / 2, self.planes.size[1] / 2))
+        strides = {level.stride for level in self.planes.format.levels}
+        return {stride: to_pixels.after(samples_of(self.window, stride, centred=True)) for stride in strides}
 
     def nearest_affine(self, point: tuple[float, float], shift: Shift) -> Affine:
         """From the grid to the image, around a point of the window, once the shift is known."""

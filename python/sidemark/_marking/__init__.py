@@ -2,11 +2,12 @@
 
 from .loop import MarkedPixels, mark, mark_planned
 from .plan import Plan
-from .recipe import EVERYTHING, Recipe, check_settings
+from .recipe import EVERYTHING, FINE_LAYER_ONLY, Recipe, check_settings
 from .sequence import SequenceMarker
 
 __all__ = [
     "EVERYTHING",
+    "FINE_LAYER_ONLY",
     "MarkedPixels",
     "Plan",
     "Recipe",

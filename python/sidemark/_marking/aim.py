@@ -24,10 +24,6 @@ _MAX_ROUNDS, _TOLERANCE = 8, 0.02  # where Algorithm 2 stops: they bound its cos
 _SINES = np.linspace(0, 1, 32, endpoint=False)  # the shares of the amplitude that may go to cancel the host
 
 
-def dot(first: Floats, second: Floats) -> float:
-    return float(np.einsum("bij,bij->", first, second))
-
-
 class Projection(NamedTuple):
     subspace: Subspace
     unit_noise: float  # N, for noise of variance 1 on every coefficient
@@ -61,7 +57,7 @@ class Aimer:
     ) -> None:
         self._host = host
         self._power = power
-        self._codes = codes if recipe.index_bits else codes[:1]
+        self.codes = codes
         self._recipe = recipe
         window, length = host.placement.window, codes[0].length
         self._carriers = [tables.carriers(number, window, length) for number in range(len(host.channels))]
@@ -72,8 +68,7 @@ class Aimer:
         for level, coefficients in enumerate(self._host.bands):
             fed_back = known if known and level < len(known.gains) else None
             reach = amplitude * (fed_back.gains if fed_back else self._power.round_trips)[level]
-            hosts.append(self._power.pilots[level] * reach)
-            hosts[level] += coefficients
+            hosts.append(_core.add_scaled(coefficients, self._power.pilots[level], reach))
             deviations.append(self._power.deviations[level] * reach)
             if fed_back:
                 hosts[level] += fed_back.errors[level]
@@ -87,7 +82,7 @@ class Aimer:
                 each[channel.level][channel.bands] for each in (hosts, weights, deviations)
             )
             subspace = embedder.project(carriers, host, weights=beta, deviation=deviation, slope=slope)
-            projections.append(Projection(subspace, dot(beta, beta)))
+            projections.append(Projection(subspace, _core.sum_of_products(beta, beta)))
         return projections
 
     def changes(
@@ -102,7 +97,7 @@ class Aimer:
             votes.append(say * math.sqrt(subspace.power) / (subspace.host_power + noise))
             cones.append(_narrowest_cone(subspace, noise) if recipe.cancel_host else embedder.OPEN_CONE)
         code = embedder.choose_code(
-            self._codes,
+            self.codes,
             message,
             subspaces,
             votes,

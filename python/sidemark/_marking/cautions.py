@@ -17,6 +17,8 @@ from .._reading import Observation
 from .plan import Plan
 from .verify import decode
 
+NO_COARSE_LAYER = "the output cannot hold the part of the mark that thumbnails keep, so they may not read"
+
 _THIN_MARGIN_DB = 3.0
 _NOTABLE_RAISE = 1.5
 

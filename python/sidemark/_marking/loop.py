@@ -2,14 +2,15 @@
 
 Each round aims the mark, renders it, and reads it back from the result, after any codec. Most images need
 one round. If clipping or the codec took too much, the mark is made stronger, and leaves out colour that the
-codec wiped. If it can barely be read, the errors go into the next round as side information.
+codec wiped. If it can barely be read, the errors go into the next round as side information. What
+the coarse layer misses is corrected in the next round, and if it still cannot be read, it is left out.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -20,7 +21,8 @@ from .._keys import Key
 from .._picture import Planes, Raster
 from .._reading import Observation
 from .._scheme import Floats
-from .cautions import about_clipping, about_result, about_shape
+from .cautions import NO_COARSE_LAYER, about_clipping, about_result, about_shape
+from .coarse import CoarseAim
 from .plan import Plan
 from .power import MAIN_LEVEL
 from .recipe import EVERYTHING, Recipe
@@ -30,7 +32,7 @@ from .verify import decode, feedback, retained, wiped_colour
 
 Deliver = Callable[[NDArray[Any]], Raster]
 
-_ROUNDS = 6
+_ROUNDS, _COARSE_ROUNDS = 6, 3
 _GOOD_MARGIN_DB = 5.0
 _RAISE, _HIGHEST_RAISE = 1.35, 3.5
 
@@ -73,11 +75,12 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
     out = empty_like(raster.pixels)
     raised, wanted = 1.0, _GOOD_MARGIN_DB + 20 * math.log10(min(plan.strength, 1))
     wiped: list[int] = []
+    coarse = CoarseAim(plan.coarse, plan.coarse_move, message) if plan.coarse else None
     for rounds in range(1, _ROUNDS + 1):
         changes = plan.aimer.changes(projections, amplitude * raised, message)
         if wiped:
             _give_up(wiped, changes, plan, amplitude * raised)
-        scale, reached = render(plan, changes, psnr if raised == 1 else None, out)
+        scale, reached = render(plan, changes, psnr if raised == 1 else None, out, coarse)
         if scale != 1:
             amplitude *= scale
             changes = [change * scale for change in changes]
@@ -87,6 +90,12 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
         )
         found = decode(seen, plan.tables, recipe.tuning)
         margin = found.margin_db if found and found.payload == payload else None
+        if coarse:
+            coarse.read_back(seen)
+            if not coarse.is_readable and rounds >= _COARSE_ROUNDS:
+                del out, delivered, seen
+                marked = mark_planned(plan.without_coarse_layer, payload, deliver)
+                return replace(marked, warnings=(*marked.warnings, NO_COARSE_LAYER))
 
         if psnr is None:
             # A mark that can be read is not made plainly visible for the sake of more margin.
@@ -102,7 +111,8 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
             boost = compensation(
                 plan.power, amplitude / plan.strength, share, recipe.tuning, only_clipped=only_clipped
             )
-        if margin is not None and boost == 1 and (margin >= wanted or (rounds > 1 and not may_raise)):
+        is_done = margin is not None and boost == 1 and (margin >= wanted or (rounds > 1 and not may_raise))
+        if margin is not None and is_done and (not coarse or coarse.is_clear or rounds >= _COARSE_ROUNDS):
             warnings = (
                 *about_result(margin, raised, psnr),
                 *about_clipping(plan, delivered),

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._format import LUMA
-from .._reading import Observation
+from .._reading import BIN_VARIANCES, Observation
 from .._scheme import Floats
+from .._tuning import CoarseTuning
 
 _WRAPPED = 2  # coefficients at each side
 _COARSEST_PITCH = 2.5  # in a larger picture the grid misses fine grain, and a halo is too broad to show
@@ -21,12 +23,12 @@ def masking_variance(bands: Floats) -> Floats:
     An edge hides less than its variance suggests: the calm beside it would show a halo. So the variance is
     pulled towards the least one nearby, which changes little within a texture.
     """
-    energy = np.einsum("bij,bij->ij", bands, bands) / 3
+    energy = _core.band_energy(bands)
     # The transform wraps round, so it sees an edge along each side that the eye does not.
     for lines in (energy, energy.T):
         if len(lines) > 2 * _WRAPPED:
             lines[:_WRAPPED], lines[-_WRAPPED:] = lines[_WRAPPED], lines[-_WRAPPED - 1]
-    variance = _core.blur(energy, (1 / 3, 1 / 3, 1 / 3), 1)
+    variance = _core.blur(energy, (3**-1.5,) * 3, 1)  # the mean of nine places and three bands
     variance *= _core.erode(variance)
     return np.sqrt(variance, out=variance)
 
@@ -42,7 +44,7 @@ def without_halos(variances: list[Floats], host: Observation, pitch: float, slac
     mark_format = host.planes.format
     least, limits = _finest_detail(host.luma), {}
     for stride in (level.stride for level in mark_format.levels if level.plane == LUMA):
-        least = least if stride == 2 else _halved(np.minimum, least)
+        least = least if stride == 2 else _core.least_in_cells(least)
         # A level's variance grows about as the area of its coefficients does.
         limits[stride] = _core.erode(least) * np.float32(slack * stride**2)
     return [
@@ -53,13 +55,24 @@ def without_halos(variances: list[Floats], host: Observation, pitch: float, slac
 
 def _finest_detail(luma: Floats) -> Floats:
     """Its mean square around each 2 x 2 cell. An even slope has none."""
-    detail = _core.blur(luma, (0.25, 0.5, 0.25), 1)
-    detail -= luma
-    detail *= detail
-    return _core.blur(_halved(np.add, detail), (1 / 6, 1 / 6, 1 / 6), 1)  # a quarter of the sums
+    sums = _core.squared_error_in_cells(luma, _core.blur(luma, (0.25, 0.5, 0.25), 1))
+    return _core.blur(sums, (1 / 6, 1 / 6, 1 / 6), 1)  # a quarter of them
 
 
-def _halved(combine: np.ufunc, plane: Floats) -> Floats:
-    rows = combine(plane[::2], plane[1::2])
-    halved: Floats = combine(rows[:, ::2], rows[:, 1::2])
-    return halved
+def _gaussian(plane: Floats, deviation: float) -> Floats:
+    reach = math.ceil(2.5 * deviation)
+    taps = [math.exp(-((at / deviation) ** 2) / 2) for at in range(-reach, reach + 1)]
+    return _core.blur(plane, [tap / sum(taps) for tap in taps], 1)
+
+
+def coarse_variance(miniature: Floats, tuning: CoarseTuning) -> Floats:
+    """How busy each place of a miniature is."""
+    variance = _gaussian(miniature * miniature, tuning.variance_reach)
+    variance -= _gaussian(miniature, tuning.variance_reach) ** 2
+    return np.maximum(variance, 0, out=variance)
+
+
+def coarse_mask(bins: NDArray[np.uint8], tuning: CoarseTuning) -> Floats:
+    """From the variance's bins. It is a harmonic mean, so an edge lends nothing to the calm beside it."""
+    law = (BIN_VARIANCES + tuning.variance_floor) ** -tuning.mask_exponent
+    return np.reciprocal(_gaussian(_core.look_up(bins, law), tuning.mask_reach))

@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
+import functools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import AlreadyMarkedError, EmbedError
-from .._format import tables_for
+from .._format import GRID_SIDE, tables_for
 from .._keys import Key
 from .._locating import Placement
-from .._picture import Planes, Raster, aligned, check_threads
+from .._picture import Planes, Raster, aligned, check_threads, squared_error_for
 from .._reading import Observation, needed_snr
 from .aim import Aimer, Projection
+from .coarse import CoarsePlan
 from .power import PowerMap
 from .recipe import EVERYTHING, Recipe, check_settings
-from .strength import amplitude_for_psnr, automatic_amplitude, usual_amplitude
-from .verify import decode
+from .strength import allowed_loss, amplitude_for_psnr, unit_error, usual_amplitude
+from .verify import is_marked
 
 _SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000
+_SMALLEST_COARSE = 192  # pixels, on the shorter side
+
+
+class _Start(NamedTuple):
+    """How strong each layer starts, and the host as despread for that."""
+
+    amplitude: float
+    coarse_move: float
+    projections: list[Projection]
 
 
 class Plan:
@@ -47,37 +62,89 @@ class Plan:
         planes = Planes(raster, recipe.format, threads)
         self.to_grid = aligned(raster.size, grid_side or recipe.format.grid_side(raster.size))
         self.host = Observation(planes, Placement.whole(planes, self.to_grid), recipe.tuning.reading)
-        if decode(self.host, self.tables, recipe.tuning):
-            raise AlreadyMarkedError(
-                "the image already carries a mark under this key; mark the original instead"
-            )
+        self._key = key
+        self.coarse = self._coarse_plan()
+        self._refuse_marked()
         codes = recipe.format.codes(size_class)
         self.power = PowerMap(self.host, 1 / self.to_grid.scale, self.tables, codes[0].message_bits, recipe)
         self.aimer = Aimer(self.host, self.power, self.tables, codes, recipe)
-        self.amplitude, self.projections = self._first_aim(needed_snr(codes[0], recipe.tuning))
+        self.amplitude, self.coarse_move, self.projections = (
+            self._at_psnr(self.psnr) if self.psnr else self._at_strength(needed_snr(codes[0], recipe.tuning))
+        )
+        if self.coarse or not recipe.index_bits:
+            self.aimer.codes = codes[:1]
 
     def message(self, payload: bytes) -> NDArray[np.uint8]:
         """The bits of the payload's frame."""
         return np.unpackbits(np.frombuffer(self.tables.framer.seal(payload), np.uint8))
 
-    def _first_aim(self, snr: float) -> tuple[float, list[Projection]]:
-        """The amplitude to start from, and the host as despread for it. `snr` is what the code needs."""
-        if self.psnr is not None:
-            amplitude = amplitude_for_psnr(self.power, self.psnr)
-            return amplitude, self.aimer.project(amplitude)
-        tuning = self.recipe.tuning
-        amplitude = usual = usual_amplitude(self.power, tuning)
+    @functools.cached_property
+    def without_coarse_layer(self) -> Plan:
+        return Plan(
+            self.host.planes.raster,
+            self.size_class,
+            self._key,
+            strength=self.strength,
+            psnr=self.psnr,
+            threads=self.threads,
+            recipe=replace(self.recipe, coarse_layer=False),
+        )
+
+    def _refuse_marked(self) -> None:
+        miniature = self.coarse.miniature if self.coarse else None
+        if is_marked(self.host, self.tables, self.recipe, miniature):
+            raise AlreadyMarkedError(
+                "the image already carries a mark under this key; mark the original instead"
+            )
+
+    def _coarse_plan(self) -> CoarsePlan | None:
+        size = self.host.planes.size
+        is_large_enough = self.recipe.format.grid_side(size) == GRID_SIDE and min(size) >= _SMALLEST_COARSE
+        if not (self.recipe.coarse_layer and is_large_enough):
+            return None
+        lattice = self.tables.lattice_for(self.size_class)
+        coarse = CoarsePlan(self.host, self.to_grid, lattice, self.size_class, self.recipe.tuning.coarse)
+        return coarse if coarse.has_room else None
+
+    def _kept_move(self, move: float) -> float:
+        """Gives up a coarse layer that would be too faint to help."""
+        if move < self.recipe.tuning.coarse.shortest_move:
+            self.coarse = None
+        return move if self.coarse else 0.0
+
+    def _at_psnr(self, psnr: float) -> _Start:
+        """Both layers keep their usual proportions."""
+        tuning, allowed, move = self.recipe.tuning, squared_error_for(psnr), 0.0
+        if coarse := self.coarse:
+            move = coarse.move_for(tuning.coarse.points)
+            usual = unit_error(self.power) * usual_amplitude(self.power, tuning) ** 2
+            move = self._kept_move(move * math.sqrt(allowed / (usual + coarse.unit_error * move**2)))
+            allowed -= coarse.unit_error * move**2
+        amplitude = math.sqrt(allowed / unit_error(self.power))
+        return _Start(amplitude, move, self.aimer.project(amplitude))
+
+    def _at_strength(self, snr: float) -> _Start:
+        """`snr` is what the code needs."""
+        tuning, power, move = self.recipe.tuning, self.power, 0.0
+        usual = usual_amplitude(power, tuning)
         projections = self.aimer.project(usual)
+        loss = large_copy_loss = tuning.budget.usual
         if self.recipe.automatic_strength:
-            amplitude = automatic_amplitude(self.power, projections, max(self.host.planes.size), snr, tuning)
-        else:
-            amplitude = min(usual, amplitude_for_psnr(self.power, tuning.budget.lowest_psnr))
-        amplitude *= self.strength
+            losses = {
+                edit: allowed_loss(edit, power, projections, max(self.host.planes.size), snr, tuning)
+                for edit in tuning.margin.edits
+            }
+            loss = max(losses.values())
+            large_copy_loss = max(own for edit, own in losses.items() if not edit.is_small_copy)
+        if self.coarse:  # it takes the thumbnails over, with what the fine layer would have spent on them
+            points = tuning.coarse.points + loss - large_copy_loss
+            move = self._kept_move(self.strength * self.coarse.move_for(points))
+        amplitude = usual * (large_copy_loss if self.coarse else loss) / tuning.budget.usual
+        amplitude = self.strength * min(amplitude, amplitude_for_psnr(power, tuning.budget.lowest_psnr))
         if 0.8 < amplitude / usual < 1.25:  # near enough that despreading again would change little
-            return amplitude, [
-                Projection(each.scaled(amplitude / usual), noise) for each, noise in projections
-            ]
-        return amplitude, self.aimer.project(amplitude)
+            scaled = [Projection(each.scaled(amplitude / usual), noise) for each, noise in projections]
+            return _Start(amplitude, move, scaled)
+        return _Start(amplitude, move, self.aimer.project(amplitude))
 
 
 def _check_shape(width: int, height: int) -> None:

@@ -173,7 +173,7 @@ class PowerMap:
             else:
                 deviations[:] = band_gains[level, :, None, None]
             pilot_power = np.float32(pilot_gain**2 * tables.pilot_powers[level])
-            powers *= np.einsum("bij,bij->ij", deviations, deviations) + pilot_power
+            powers *= _core.band_energy(deviations) + pilot_power
             deviations *= shape
             self.deviations.append(deviations)
             self.pilots.append(tables.pilot(level, host.placement.window) * (shape * pilot_gain))

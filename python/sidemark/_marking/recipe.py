@@ -14,6 +14,7 @@ from .._tuning import TUNING, Tuning
 class Recipe:
     format: MarkFormat = FORMAT_1
     tuning: Tuning = TUNING
+    coarse_layer: bool = True
     index_bits: bool = True
     cancel_host: bool = True
     cancel_interference: bool = True
@@ -26,6 +27,7 @@ class Recipe:
 
 
 EVERYTHING = Recipe()
+FINE_LAYER_ONLY = Recipe(coarse_layer=False)
 
 
 def check_settings(strength: float, psnr: float | None) -> None:

@@ -110,6 +110,7 @@ def _for_video(recipe: Recipe, urgency: float) -> Recipe:
     tuning, video = recipe.tuning, recipe.tuning.video
     return replace(
         recipe,
+        coarse_layer=False,  # it follows its host, so it would flicker
         index_bits=False,  # they would give each frame another codeword
         cancel_interference=False,  # a video codec's noise swamps it
         automatic_strength=False,

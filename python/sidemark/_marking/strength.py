@@ -68,20 +68,20 @@ def usual_amplitude(power: PowerMap, tuning: Tuning) -> float:
     return tuning.budget.usual / visibility(power, tuning.visibility)
 
 
-def automatic_amplitude(
-    power: PowerMap, projections: Sequence[Projection], long_side: int, needed_snr: float, tuning: Tuning
+def allowed_loss(
+    edit: PlannedEdit,
+    power: PowerMap,
+    projections: Sequence[Projection],
+    long_side: int,
+    needed_snr: float,
+    tuning: Tuning,
 ) -> float:
-    """The more margin an image has, the less it may show. `projections` are at the usual amplitude."""
+    """The more margin an edit leaves, the less may show. `projections` have the usual amplitude."""
     budget = tuning.budget
-    allowed = budget.least
-    for edit in tuning.margin.edits:
-        snr = snr_after(edit, power, projections, long_side, tuning.margin)
-        losses = np.linspace(budget.least, edit.worth, 64)
-        margins = 10 * np.log10(snr / needed_snr * (losses / budget.usual) ** 2)
-        allowed = max(
-            allowed, float(np.interp(budget.at_threshold, losses + budget.per_db * margins, losses))
-        )
-    return min(allowed / visibility(power, tuning.visibility), amplitude_for_psnr(power, budget.lowest_psnr))
+    snr = snr_after(edit, power, projections, long_side, tuning.margin)
+    losses = np.linspace(budget.least, edit.worth, 64)
+    margins = 10 * np.log10(snr / needed_snr * (losses / budget.usual) ** 2)
+    return float(np.interp(budget.at_threshold, losses + budget.per_db * margins, losses))
 
 
 def compensation(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _core
 from .._format import CHROMA, KeyTables, TryBudget
-from .._reading import Decoded, Decoder, Observation
+from .._reading import CoarseReader, Decoded, Decoder, Observation
 from .._scheme import Floats
 from .._tuning import Tuning
-from .aim import Feedback, dot
+from .aim import Feedback
+from .recipe import Recipe
 
 # Two guards, neither of them fitted.
 _HEAVIEST_WEIGHT = 0.05  # dead-flat places must not decide how much of a change is said to have arrived
@@ -19,10 +21,22 @@ def decode(observation: Observation, tables: KeyTables, tuning: Tuning) -> Decod
     return Decoder(observation.despread(tables), tables.format, tuning).decode(tables.framer, TryBudget())
 
 
+def is_marked(host: Observation, tables: KeyTables, recipe: Recipe, miniature: Floats | None) -> bool:
+    """Whether either layer reads as the picture lies. `miniature` is its own, if that is at hand."""
+    fine, budget = Decoder(host.despread(tables), tables.format, recipe.tuning), TryBudget()
+    if fine.decode(tables.framer, budget, lists=fine.is_promising):
+        return True
+    if not recipe.coarse_layer:
+        return False
+    coarse = CoarseReader(host.planes, recipe.tuning, may_be_turned=False, miniature=miniature)
+    return coarse.read(tables, budget, lists=False) is not None
+
+
 def retained(host: Observation, changes: list[Floats], seen: Observation, level: int) -> float:
     """The share of a level's change that is in `seen`, as the reader weighs it."""
     weighted = changes[level] * np.minimum(host.weights[level], _HEAVIEST_WEIGHT)
-    share = dot(weighted, seen.bands[level] - host.bands[level]) / (dot(weighted, changes[level]) + 1e-20)
+    arrived = _core.sum_of_products(weighted, seen.bands[level] - host.bands[level])
+    share = arrived / (_core.sum_of_products(weighted, changes[level]) + 1e-20)
     return min(max(share, _LEAST_SHARE), 1.0)
 
 

@@ -1,5 +1,6 @@
 """Pixels, the planes that they reduce to, and the geometry between those and the grid."""
 
+from .miniature import CentralSquare, clipped_overshoot, miniature_of, miniature_to_image
 from .perspective import Bend, Perspective
 from .planes import Planes, aligned, samples_of
 from .raster import DEFAULT_MAX_PIXELS, Raster, check_size, check_threads, squared_error_for
@@ -9,6 +10,7 @@ __all__ = [
     "DEFAULT_MAX_PIXELS",
     "Affine",
     "Bend",
+    "CentralSquare",
     "Coordinates",
     "Perspective",
     "Planes",
@@ -17,6 +19,9 @@ __all__ = [
     "aligned",
     "check_size",
     "check_threads",
+    "clipped_overshoot",
+    "miniature_of",
+    "miniature_to_image",
     "samples_of",
     "squared_error_for",
 ]

@@ -97,11 +97,6 @@ class Planes:
         from_indices = to_image.after(samples_of(window, step))
         return self.sample(self.samples[plane], from_indices, window.width // step, window.height // step)
 
-    def clear_padding(self, bands: Floats, stride: int, to_image: Warp, window: Window) -> None:
-        """Zeroes the coefficients that lie outside the image."""
-        to_corner = to_image.then(Affine.scaling(1, self.size[0] / 2, self.size[1] / 2))
-        to_corner.after(samples_of(window, stride, centred=True)).clear_outside(bands, self.size)
-
     def enlarge(self, changes: list[Floats], to_grid: Affine, window: Window) -> list[Floats]:
         """Takes a change of each plane from the grid to the size of these planes."""
         height, width = self.samples[LUMA].shape

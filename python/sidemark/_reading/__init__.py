@@ -1,6 +1,7 @@
 """Reading a mark from pixels: locate, despread, decode. docs/method.md explains it."""
 
 from .._locating import SEARCHES, Search
+from .coarse import CoarseReader
 from .decoding import Decoded, Decoder, needed_snr
 from .detection import Detection, Transform, describe
 from .frames import FrameReader, Shot
@@ -11,6 +12,7 @@ from .spans import spans_in
 __all__ = [
     "BIN_VARIANCES",
     "SEARCHES",
+    "CoarseReader",
     "Decoded",
     "Decoder",
     "Detection",

@@ -47,6 +47,7 @@ class Attempt:
         self._key_index, self._tables, self._budget, self._tuning = key_index, tables, budget, tuning
         self._effort = effort
         self._pieces = Pieces()
+        self.has_hint = self.has_found = False  # in any place so far
 
     def findings(self, observation: Observation) -> Iterator[Finding]:
         """The marks under one geometry. There are several in a splice of different copies."""
@@ -54,6 +55,7 @@ class Attempt:
         for shift in observation.placement.shifts:
             piece = Piece(observation, shift, self._decoder(observation, shift))
             doubtful.append(piece)
+            self.has_hint |= piece.decoder.has_hint
             if piece.decoder.evidence >= _CLEAR_EVIDENCE and (yield from self._marks_at(piece)):
                 return
         doubtful.sort(key=lambda piece: -piece.decoder.evidence)
@@ -113,7 +115,7 @@ class Attempt:
 
     def _finding(self, found: Decoded, piece: Piece, regions: list[Region]) -> Finding:
         """The transform is that of `piece`, whose region comes first."""
-        placement = piece.observation.placement
+        placement, self.has_found = piece.observation.placement, True
         detection = Detection(
             found.payload,
             round(found.margin_db, 2),

@@ -27,7 +27,6 @@ _LIST_SIZE, _CHEAP_CLASS = 512, 16
 # One that is left in a single channel shows less, and so even a hint is worth a second look.
 _HINT, _SOME_EVIDENCE, _GOOD_EVIDENCE = 2.5, 2.8, 4.0
 _HIGHEST_SNR = 1e6
-_RESERVE = 4096  # tries that lists leave for the best words of later places
 _PLENTY = 24576  # while this many are left, a promising list is twice as long
 
 
@@ -44,12 +43,30 @@ def needed_snr(code: _core.DirtyPaperCode, tuning: Tuning) -> float:
     return tuning.threshold.needed_snr(code.message_bits, code.index_bits, code.length)
 
 
+def margin_db(snrs: Vector, code: _core.DirtyPaperCode, tuning: Tuning) -> float:
+    return 10 * math.log10(max(float(snrs.sum()), 1e-6) / needed_snr(code, tuning))
+
+
+def open_best(
+    code: _core.DirtyPaperCode, soft: Vector, count: int, framer: Framer, budget: TryBudget, tried: set[bytes]
+) -> tuple[bytes, Floats] | None:
+    """The payload and codeword of the first frame that opens, among the `count` nearest. Adds to `tried`."""
+    messages, indices = code.decode_list(soft, count)
+    frames, size = np.packbits(messages).tobytes(), code.message_bits // 8
+    for rank in range(len(messages)):
+        frame = frames[rank * size : (rank + 1) * size]
+        if frame not in tried and (payload := framer.open(frame, budget)):
+            return payload, code.encode(messages[rank], indices[rank])
+        tried.add(frame)
+    return None
+
+
 def list_size(size_class: int, code: _core.DirtyPaperCode) -> int:
     """The words to try where a mark seems to be. Few marks have index bits, and a long list costs more."""
     return _LIST_SIZE * _CHEAP_CLASS // max(size_class, _CHEAP_CLASS) // (4 if code.index_bits else 1)
 
 
-def _weighted(weights: Vector, symbols: Vector) -> Vector:
+def weighted(weights: Vector, symbols: Vector) -> Vector:
     """weights @ symbols, in a fixed order of additions: BLAS picks its own by CPU and thread count."""
     total: Vector = (weights[..., None] * symbols).sum(axis=-2)
     return total
@@ -81,15 +98,15 @@ class Decoder:
         # No code reaches the last symbols, so they measure each channel's noise.
         noise = np.sqrt(np.square(symbols[:, lengths[-1] :], dtype=np.float64).mean(axis=1, keepdims=True))
         self._noise = noise[:, 0] + 1e-20
-        self._values = values = symbols[:, : lengths[-1]] / self._noise[:, None]
+        self.values = values = symbols[:, : lengths[-1]] / self._noise[:, None]
         priors = np.array(tuning.reading.weightings)[:, : len(values)] * (noise.T > 0) + 1e-9
         self._priors = priors = priors / np.sqrt(np.square(priors).sum(axis=1, keepdims=True))
         # Products of different channels show the codeword. A channel's own power says less, since cancelling
         # the host lowers it.
         own_power = tuning.reading.own_power
         starts = np.append(0, ends := np.unique(lengths))[:-1]
-        own = _weighted(priors**2, np.add.reduceat(values * values, starts, axis=1))
-        whole = np.add.reduceat(np.square([_weighted(prior, values) for prior in priors]), starts, axis=1)
+        own = weighted(priors**2, np.add.reduceat(values * values, starts, axis=1))
+        whole = np.add.reduceat(np.square([weighted(prior, values) for prior in priors]), starts, axis=1)
         agreement = whole - own + own_power * (own - (ends - starts))
         deviation = np.sqrt(2 - 2 * (1 - own_power**2) * (priors**4).sum(axis=1, keepdims=True))
         evidence = agreement.cumsum(axis=1)[:, np.searchsorted(ends, lengths)] / (
@@ -105,27 +122,23 @@ class Decoder:
 
     def soft_symbols(self) -> Vector:
         """The channels' sum under the likeliest weighting, with noise of variance 1."""
-        return _weighted(self._guesses[0].weights, self._values)
+        return weighted(self._guesses[0].weights, self.values)
 
     def decode(self, framer: Framer, budget: TryBudget, *, lists: bool = True) -> Decoded | None:
         """Without `lists`, only each code's best word is tried."""
-        tried = set()  # lists under similar weights overlap
+        tried: set[bytes] = set()  # lists under similar weights overlap
         has_plenty = budget.left > _PLENTY
         for guess, code, weights, count in self._attempts():
-            if count > 1 and not (lists and budget.left > _RESERVE):
+            if count > 1 and not (lists and budget.has_room_for_lists):
                 break
             if count > 1 and self.is_promising and guess is self._guesses[0] and has_plenty:
                 count *= 2
-            messages, indices = code.decode_list(_weighted(weights, guess.symbols), count)
-            frames, size = np.packbits(messages).tobytes(), code.message_bits // 8
-            for rank in range(len(messages)):
-                frame = frames[rank * size : (rank + 1) * size]
-                if frame not in tried and (payload := framer.open(frame, budget)):
-                    codeword = code.encode(messages[rank], indices[rank])
-                    best, snrs = fit(guess.symbols, codeword)
-                    margin = 10 * math.log10(max(float(snrs.sum()), 1e-6) / needed_snr(code, self._tuning))
-                    return Decoded(payload, margin, codeword, best / self._noise, snrs)
-                tried.add(frame)
+            if found := open_best(code, weighted(weights, guess.symbols), count, framer, budget, tried):
+                payload, codeword = found
+                best, snrs = fit(guess.symbols, codeword)
+                return Decoded(
+                    payload, margin_db(snrs, code, self._tuning), codeword, best / self._noise, snrs
+                )
         return None
 
     def _attempts(self) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
@@ -150,5 +163,5 @@ class Decoder:
     def _reweighted(self, symbols: Vector, code: _core.DirtyPaperCode, weights: Vector) -> Vector:
         """Even a failed decision is mostly right, so it shows which channels survived."""
         for _ in range(self._tuning.reading.reweighting_rounds):
-            weights = fit(symbols, code.decode(_weighted(weights, symbols)).codeword)[0]
+            weights = fit(symbols, code.decode(weighted(weights, symbols)).codeword)[0]
         return weights

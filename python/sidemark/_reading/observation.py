@@ -74,8 +74,9 @@ class Observation:
         return other
 
     def clear_padding(self, level: int, bands: Floats) -> None:
+        """Zeroes the coefficients that lie outside the image, or where the mark is not thought to be."""
         stride = self.planes.format.levels[level].stride
-        self.planes.clear_padding(bands, stride, self.placement.to_image, self.placement.window)
+        self.placement.coefficients_to_pixels[stride].clear_outside(bands, self.planes.size)
         if (support := self.placement.support) is not None:
             bands *= _enlarged(support, bands.shape[1] // len(support))
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from .._errors import InputError
 from .._format import FORMAT_1, MarkFormat, TryBudget, tables_for
 from .._keys import Key
-from .._locating import SEARCHES, Search, locate
+from .._locating import SEARCHES, Proposal, Search, locate, unmoved
 from .._picture import Planes, Raster, check_threads
 from .._scheme import checks
 from .._tuning import TUNING, Tuning
 from .attempt import Attempt
+from .coarse import CoarseReader
 from .detection import Detection
 from .observation import Observation
 
@@ -62,7 +63,18 @@ class Reader(Reading):
             Attempt(index, tables, budget, self.tuning)
             for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True))
         ]
-        for placement, keys in locate(Planes(raster, self._format, self._threads), self.tables, search, full):
+        planes = Planes(raster, self._format, self._threads)
+        yield from self._fine_marks(unmoved(planes, len(attempts)), attempts)
+        coarse = CoarseReader(planes, self.tuning, may_be_turned=search != "aligned")
+        for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True)):
+            if attempts[index].has_found:
+                continue
+            if found := coarse.read(tables, budget, index, has_hint=attempts[index].has_hint):
+                yield found
+        yield from self._fine_marks(locate(planes, self.tables, search, full), attempts)
+
+    def _fine_marks(self, proposals: Iterable[Proposal], attempts: list[Attempt]) -> Iterator[Detection]:
+        for placement, keys in proposals:
             observation = Observation(placement.planes, placement, self.tuning.reading)
             for index in keys:
                 yield from (finding.detection for finding in attempts[index].findings(observation))

@@ -70,7 +70,8 @@ def project(
     """
     gains = weights * deviation
     projected = carriers.despread(host, weights)
-    power = watermark_power(slope * float(gains.sum()), carriers.symbols)
+    total = _core.sum_of_products(gains, None) if gains.dtype == np.float32 else float(gains.sum())
+    power = watermark_power(slope * total, carriers.symbols)
     return Subspace(carriers, projected, gains, power, float((projected * projected).sum()) / len(projected))
 
 
@@ -130,4 +131,5 @@ def aim(
 def spread(subspace: Subspace, watermark: Samples, deviation: Samples, amplitude: float = 1.0) -> Samples:
     """The samples' change (eq. 9), w = sigma_W / sqrt(nP) G w^st, with sigma_W = amplitude * deviation."""
     scale = amplitude / math.sqrt(subspace.carriers.symbols * subspace.power)
-    return deviation * subspace.carriers.spread(watermark * scale).reshape(deviation.shape)
+    spread_out = subspace.carriers.spread(watermark * scale).reshape(deviation.shape)
+    return np.multiply(deviation, spread_out, out=spread_out if deviation.dtype == np.float32 else None)

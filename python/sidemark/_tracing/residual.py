@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._errors import AlreadyMarkedError, InputError
 from .._format import LUMA
 from .._keys import Key
-from .._marking import Plan
+from .._marking import FINE_LAYER_ONLY, Plan
 from .._picture import Planes, Raster, samples_of
 from .._reading import Observation
 from .._scheme import Floats, analyse
@@ -51,7 +51,7 @@ class Original:
         self.reference = reference
         draft = Raster(reference.pixels, reduction=reference.reduction, full_size=reference.size)
         try:
-            self.plan = Plan(draft, size_class, key)
+            self.plan = Plan(draft, size_class, key, recipe=FINE_LAYER_ONLY)
         except AlreadyMarkedError:
             raise InputError(
                 "the original carries this key's mark; give the picture from before marking"
