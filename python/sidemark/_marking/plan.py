@@ -113,10 +113,14 @@ class Plan:
         return move if self.coarse else 0.0
 
     def _at_psnr(self, psnr: float) -> _Start:
-        """Both layers keep their usual proportions."""
+        """The layers share the error as they usually do, but the coarse one's part grows with the frame.
+
+        A lattice needs the same energy for every bit, and with less it adds almost nothing.
+        """
         tuning, allowed, move = self.recipe.tuning, squared_error_for(psnr), 0.0
         if coarse := self.coarse:
-            move = coarse.move_for(tuning.coarse.points)
+            load = max(self.power.traits.frame_bits / tuning.power.usual_bits, 1)
+            move = coarse.move_for(tuning.coarse.points) * math.sqrt(min(load, tuning.coarse.heaviest_load))
             usual = unit_error(self.power) * usual_amplitude(self.power, tuning) ** 2
             move = self._kept_move(move * math.sqrt(allowed / (usual + coarse.unit_error * move**2)))
             allowed -= coarse.unit_error * move**2

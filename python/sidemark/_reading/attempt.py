@@ -47,7 +47,8 @@ class Attempt:
         self._key_index, self._tables, self._budget, self._tuning = key_index, tables, budget, tuning
         self._effort = effort
         self._pieces = Pieces()
-        self.has_hint = self.has_found = False  # in any place so far
+        self.has_found = False
+        self.hint: Decoder | None = None  # of the place where a mark showed best so far
 
     def findings(self, observation: Observation) -> Iterator[Finding]:
         """The marks under one geometry. There are several in a splice of different copies."""
@@ -55,7 +56,8 @@ class Attempt:
         for shift in observation.placement.shifts:
             piece = Piece(observation, shift, self._decoder(observation, shift))
             doubtful.append(piece)
-            self.has_hint |= piece.decoder.has_hint
+            if piece.decoder.has_hint and (not self.hint or piece.decoder.evidence > self.hint.evidence):
+                self.hint = piece.decoder
             if piece.decoder.evidence >= _CLEAR_EVIDENCE and (yield from self._marks_at(piece)):
                 return
         doubtful.sort(key=lambda piece: -piece.decoder.evidence)

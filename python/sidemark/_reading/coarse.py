@@ -8,6 +8,7 @@ then picks the rounding again, and weighs in the fine layer. As ever, only the t
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -29,6 +30,7 @@ _POSES = 8  # mirrored, turned by quarters, or both
 # Near the limit of reading, a phase is spread round its lattice point as von Mises's law with this
 # concentration has it. That turns a sum of soft symbols into a log-likelihood ratio.
 _CONCENTRATION, _LOG_NORMALISER = 1.3, 0.385
+_LEAST_CLARITY, _SOFT_VARIANCE = 0.54, 0.42  # of a soft symbol times its true value, under that law
 # What is taken for likely before looking. A wrong belief costs a little margin, and never a wrong answer.
 _LOG_RUNG_CHANCE, _LOG_TURNED_CHANCE = -2.3, -2.5
 _LOG_CLASS_CHANCES = {4: -2.0, 8: -0.7, 16: -2.0, 32: -2.3}
@@ -37,6 +39,8 @@ _LOG_RARE_CLASS_CHANCE = -3.5
 # passes the second.
 _WORTH_A_WORD, _WORTH_A_LIST, _WORTH_ADDING = -5.5, -7.5, -9.5
 _MOST_WORDS, _MOST_LISTS = 24, 3
+_FINE_AMPLITUDE = 0.6  # of a fine layer that just fails, over its noise
+_AGREES = 3.0  # deviations
 _FEWEST_PIXELS_AN_ORDER = 1.25
 _LONGEST_TURNED = 48  # bytes. The band of longer payloads costs more to try than the others together.
 # Shares of `clipped_overshoot` to put back: none for a soft filter, a fifth for Lanczos, more if sharpened.
@@ -83,6 +87,7 @@ class _Guess(NamedTuple):
     projections: Floats
     rung: int
     offset: tuple[float, ...]
+    clarity: float = _LEAST_CLARITY
 
     @property
     def code(self) -> _core.DirtyPaperCode:
@@ -135,10 +140,10 @@ class CoarseReader:
         budget: TryBudget,
         key_index: int = 0,
         *,
-        has_hint: bool = False,
+        hint: Decoder | None = None,
         lists: bool = True,
     ) -> Detection | None:
-        """`has_hint` says that the fine layer shows, so that a faint guess is worth adding to it."""
+        """`hint` is the fine layer, if it shows as the copy lies but could not be read."""
         guesses = sorted(self._guesses(tables), key=lambda guess: -guess.log_odds)[:_MOST_WORDS]
         tried: set[bytes] = set()
         promising = []
@@ -154,15 +159,32 @@ class CoarseReader:
             gain = _CONCENTRATION * path.correlation - _LOG_NORMALISER * guess.code.length
             gain -= guess.code.message_bits * math.log(2)
             log_odds = guess.log_odds + gain / 2  # halved, since a rough offset spoils it
-            if log_odds >= (_WORTH_ADDING if has_hint and guess.pose == 0 else _WORTH_A_LIST):
+            if log_odds >= (_WORTH_ADDING if hint and guess.pose == 0 else _WORTH_A_LIST):
                 promising.append((log_odds, guess, path.codeword))
         promising.sort(key=lambda each: -each[0])
-        for _, guess, codeword in promising[:_MOST_LISTS]:
-            if not (lists and budget.has_room_for_lists):
+        likely = (guess.refined(codeword) for _, guess, codeword in promising[:_MOST_LISTS])
+        for guess in itertools.chain(self._agreeing_with(hint, tables), likely) if lists else ():
+            if not budget.has_room_for_lists:
                 break
-            if found := self._with_both_layers(guess.refined(codeword), tables, budget, tried, key_index):
+            if found := self._with_both_layers(guess, tables, budget, tried, key_index):
                 return found
         return None
+
+    def _agreeing_with(self, fine: Decoder | None, tables: KeyTables) -> Iterator[_Guess]:
+        """The fine layer's symbols, noisy as they are, find a lattice that the known ones are too few for."""
+        if fine is None or (lattice := tables.lattice_for(fine.size_class)).format.orders > self._highest_order:
+            return
+        expected = np.tanh(_FINE_AMPLITUDE * fine.soft_symbols()[: lattice.codes[fine.size_class].length])
+        word, square = lattice.word(fine.size_class, expected.astype(np.float32)), self._squares[0]
+        projections, gain = lattice.band.project(square.sets, 0)
+        power = float(np.square(word).sum())
+        least = _AGREES * math.sqrt(power / 2)
+        if matches := square.rough.native.match(
+            projections, lattice.dither, word[None], lattice.rungs(gain), least
+        ):
+            score, rung, _, place = max(matches)
+            offset, clarity = square.rough.offsets[place], min(score / power, _LEAST_CLARITY)
+            yield _Guess(0, lattice, fine.size_class, square, 0, projections, rung, offset, clarity)
 
     def _guesses(self, tables: KeyTables) -> Iterator[_Guess]:
         for lattice in tables.lattices:
@@ -188,11 +210,11 @@ class CoarseReader:
     def _with_both_layers(
         self, guess: _Guess, tables: KeyTables, budget: TryBudget, tried: set[bytes], key_index: int
     ) -> Detection | None:
-        code, fine = guess.code, self._fine_symbols(guess, tables)
-        soft = guess.soft_symbols().astype(np.float64)
+        code, soft = guess.code, guess.soft_symbols().astype(np.float64)
+        fine = max(self._fine_symbols(guess, tables), key=lambda look: fit(look, soft)[1].sum())
         # A channel that holds the codeword agrees with the coarse layer. Chance gives it one deviation.
         agreement = (fine * soft).mean(axis=1) - math.sqrt(0.5 / code.length)
-        weights = np.append(_CONCENTRATION, 2 * np.maximum(agreement, 0))
+        weights = np.append(guess.clarity / _SOFT_VARIANCE, np.maximum(agreement, 0) / guess.clarity)
         symbols = np.vstack([soft, fine])
         for _ in range(self._tuning.reading.reweighting_rounds):
             count = list_size(guess.size_class, code)
@@ -207,14 +229,17 @@ class CoarseReader:
             weights = fit(symbols, codeword)[0]
         return None
 
-    def _fine_symbols(self, guess: _Guess, tables: KeyTables) -> Vector:
-        """By channel, with noise of variance 1. In a copy that was cropped to a square they are all noise."""
+    def _fine_symbols(self, guess: _Guess, tables: KeyTables) -> list[Vector]:
+        """Of each look, by channel, with noise of variance 1. A copy that was cropped gives only noise."""
         placement = Placement.whole(self._planes, self._to_image(guess).inverse())
         if not placement.is_affordable:
-            return np.zeros((0, guess.code.length))
+            return [np.zeros((0, guess.code.length))]
         seen = Observation(self._planes, placement, self._tuning.reading)
-        values: Vector = Decoder(seen.despread(tables), tables.format, self._tuning).values
-        return values[:, : guess.code.length]
+        return [
+            Decoder(look.despread(tables), tables.format, self._tuning).values[:, : guess.code.length]
+            for look in (seen, seen.second_look())
+            if look
+        ]
 
     def _to_image(self, guess: _Guess) -> Affine:
         """From the grid, if the copy shows the whole original."""

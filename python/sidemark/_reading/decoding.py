@@ -117,7 +117,7 @@ class Decoder:
             for size, length, scores in zip(mark_format.sizes, lengths, evidence.T, strict=True)
         ]
         self._guesses = sorted(guesses, key=lambda guess: -guess.evidence)
-        self.evidence = self._guesses[0].evidence
+        self.evidence, self.size_class = self._guesses[0].evidence, self._guesses[0].size_class
         self.is_promising, self.has_hint = self.evidence >= _GOOD_EVIDENCE, self.evidence >= _HINT
 
     def soft_symbols(self) -> Vector:

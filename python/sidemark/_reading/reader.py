@@ -69,7 +69,7 @@ class Reader(Reading):
         for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True)):
             if attempts[index].has_found:
                 continue
-            if found := coarse.read(tables, budget, index, has_hint=attempts[index].has_hint):
+            if found := coarse.read(tables, budget, index, hint=attempts[index].hint):
                 yield found
         yield from self._fine_marks(locate(planes, self.tables, search, full), attempts)
 
