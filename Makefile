@@ -79,7 +79,7 @@ clang: .venv/test.stamp build/digests.txt
 	$(call install_site,build/clang)
 	export PYTHONPATH="$(CURDIR)/build/clang/site" && \
 		"$(BIN)/python" -c 'from sidemark import _core; assert "/clang/site/" in _core.__file__, _core.__file__' && \
-		"$(BIN)/pytest" -q -p no:cacheprovider tests/core tests/scheme/test_simd.py tests/format/test_version_1.py
+		"$(BIN)/pytest" -q -p no:cacheprovider tests/core tests/scheme/test_simd.py tests/format/test_version_?.py
 
 arm: build/digests.txt
 	$(CONFIGURE) -B build/arm -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \

@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 import skimage.data
-from PIL import Image
+from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from sidemark import SidemarkError, edits
@@ -183,6 +183,33 @@ def test_screenshot_page_is_full_of_text():
 def test_refusals(name, image, seed, cause):
     with pytest.raises(SidemarkError, match=cause):
         edits.apply(name, image, seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "codec", "quality"),
+    [
+        ("thumb256-webp", (256, 160), "WEBP", 75),
+        ("thumb200", (200, 125), "JPEG", 85),
+        ("thumb200-sharp", (200, 125), "JPEG", 85),
+        ("thumb200-soft", (200, 125), "JPEG", 85),
+        ("thumb150", (150, 94), "JPEG", 85),
+        ("square256", (256, 256), "JPEG", 85),
+        ("square150", (150, 150), "JPEG", 85),
+        ("preview", (500, 312), "JPEG", 40),
+        ("webp30", (1024, 640), "WEBP", 30),
+        ("avif40", (1024, 640), "AVIF", 40),
+    ],
+)
+def test_the_small_copies(name, size, codec, quality):
+    assert name in edits.SMALL
+    assert len(edits.SMALL) == 10
+    source = Image.fromarray(PHOTO).resize((1120, 700))
+    small = source.crop((210, 0, 910, 700)) if name.startswith("square") else source
+    small = small.resize(size, Image.Resampling.BILINEAR if "soft" in name else Image.Resampling.LANCZOS)
+    if "sharp" in name:
+        small = small.filter(ImageFilter.UnsharpMask(1, 50, 0))
+    assert np.array_equal(edits.apply(name, source), through(codec, quality, small))
+    assert edits.apply(name, PHOTO[:40, :40]).shape == (40, 40, 3)
 
 
 def test_harsh_names():

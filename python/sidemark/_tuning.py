@@ -146,7 +146,9 @@ class CoarseTuning:
     # The rest are choices.
     points: float = 1.15  # its part of the budget, besides what the fine layer no longer spends on thumbnails
     longest_move: float = 0.65
-    heaviest_load: float = 3.0  # at a given PSNR its part grows with the frame's length, up to this many times
+    heaviest_load: float = (
+        3.0  # at a given PSNR its part grows with the frame's length, up to this many times
+    )
     shortest_move: float = 0.13  # a fainter layer would outlast no edit that the fine one does not
     flat_gain: float = 0.75  # the band's weights reach this only where it holds about one level of picture
     least_opaque_share: float = 0.25

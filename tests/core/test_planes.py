@@ -190,3 +190,22 @@ def test_the_wavelet_transform_is_that_of_pywavelets(shape, levels):
     assert_allclose(wavelet.synthesise(details, "sym4", approximation), noise(shape), atol=1e-4)
     alone = pywt.waverec2([0 * coarsest, *bands], "sym4", "periodization")
     assert_allclose(on_every_target(wavelet.synthesise, details, "sym4"), alone, atol=1e-4)
+
+
+@every_shape
+def test_elementwise_passes_match_numpy(shape):
+    first, second = noise(shape), noise(shape)[::-1] + 1
+    assert on_every_target(_core.sum_of_products, first, second) == pytest.approx(
+        (first.astype(float) * second).sum(), abs=1e-3 * first.size
+    )
+    assert on_every_target(_core.sum_of_products, second, None) == pytest.approx(second.sum(), abs=0.01)
+    assert_allclose(on_every_target(_core.add_scaled, first, second, 0.3), first + 0.3 * second, atol=1e-5)
+    assert_allclose(on_every_target(_core.band_energy, np.stack([first, second])), first**2 + second**2, 1e-6)
+    even, other = (np.tile(each, (2, 2)) for each in (first, second))
+    cells = (shape[0], 2, shape[1], 2)
+    assert_array_equal(_core.least_in_cells(even), even.reshape(cells).min(axis=(1, 3)))
+    assert_allclose(
+        _core.squared_error_in_cells(even, other),
+        np.square(even - other).reshape(cells).sum(axis=(1, 3)),
+        1e-5,
+    )

@@ -40,7 +40,7 @@ class Reading(NamedTuple):
 
 
 def subkey(secret, purpose):
-    return hmac.digest(secret, f"sidemark/v1/{purpose}".encode(), "sha256")
+    return hmac.digest(secret, f"sidemark/v{2 if purpose == 'lattice' else 1}/{purpose}".encode(), "sha256")
 
 
 def chacha20(key, nonce, count):
@@ -60,13 +60,13 @@ def chacha20(key, nonce, count):
     return (state + start).T.ravel()[:count]
 
 
-def stream(secret, a, b, count):
-    return chacha20(subkey(secret, "carriers"), (a, b, 0), count)
+def stream(secret, a, b, count, purpose="carriers"):
+    return chacha20(subkey(secret, purpose), (a, b, 0), count)
 
 
-def shuffle(secret, a, b, length):
+def shuffle(secret, a, b, length, purpose="carriers"):
     items = list(range(length))
-    for x, word in enumerate(stream(secret, a, b, length).tolist()):
+    for x, word in enumerate(stream(secret, a, b, length, purpose).tolist()):
         other = word * (x + 1) >> 32
         items[x], items[other] = items[other], items[x]
     return np.array(items)

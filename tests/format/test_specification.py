@@ -10,10 +10,13 @@ import skimage.data
 from PIL import Image
 
 import sidemark
-from format import second_reader
+from format import second_coarse_reader, second_reader
 from format.second_reader import CHROMA, LUMA, Reading, read
-from sidemark._format import FORMAT_1
+from sidemark import _core
+from sidemark._format import FORMAT_1, tables_for
 from sidemark._format.frame import Framer
+from sidemark._marking import FINE_LAYER_ONLY, mark
+from sidemark._picture import Raster
 from sidemark._scheme import embedder
 
 SECRET = bytes(range(32))
@@ -43,6 +46,24 @@ def test_the_second_readers_chacha20_gives_the_block_of_rfc_8439():
     assert words[[16, 17, 30, 31]].tolist() == [0xE4E7F110, 0x15593BD1, 0xE883D0CB, 0x4E3C50A2]
 
 
+def coarse_vectors():
+    u, v = second_coarse_reader.places(0)
+    buckets, signs, rows, dither = second_coarse_reader.secrets_of(SECRET, 0)
+    ramps = np.outer(np.arange(128), np.arange(128)) % 251
+    projections = second_coarse_reader.project(ramps, SECRET, 0)[0]
+    own = tables_for(KEY).lattices[0].band.project(_core.cosine_transform(ramps, 38, False), 0)[0][0]
+    assert own == pytest.approx(projections[: len(own)], abs=2e-4)
+    return [
+        np.column_stack([u, v])[[0, 1, -1]].ravel(),
+        buckets[:4],
+        signs[:8],
+        rows[:4],
+        256 * dither[:4],
+        1000 * second_coarse_reader.functions(np.array([0.02, 0.25, 0.9]))[9],
+        1000 * projections[:4],
+    ]
+
+
 def test_the_pages_test_vectors():
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
     stated = re.findall(r"\| `([^`]+)` \|$", page.split("## Test vectors")[1], re.MULTILINE)
@@ -56,6 +77,7 @@ def test_the_pages_test_vectors():
         buckets.ravel()[:4],
         signs.ravel()[:8],
         *((fx, fy, phase * 128 / np.pi) for fx, fy, phase in first_tones),
+        *coarse_vectors(),
     ]
     listed = [", ".join(str(round(float(item))) for item in items) for items in lists]
     assert stated == [frame.hex() for frame in frames] + listed
@@ -67,8 +89,24 @@ def test_every_size_class_with_every_index_count(size_class, choice, monkeypatch
     monkeypatch.setattr(embedder, "choose_code", lambda codes, *_, **__: codes[choice])
     payload = random_payload(size_class - choice)  # full, and short by one and two bytes
     k = 8 * (6 + size_class)
-    image = sidemark.embed(photo(), payload, KEY, psnr=38)
+    image = mark(Raster(photo()), payload, KEY, psnr=38, recipe=FINE_LAYER_ONLY).pixels
     assert read(image, SECRET) == Reading(payload, size_class, (0, k // 8, k // 2)[choice], 512)
+    assert second_coarse_reader.read(image, SECRET) is None
+
+
+@pytest.mark.parametrize("size_class", second_reader.CLASSES)
+@pytest.mark.parametrize("size", [(600, 400), (401, 534)])
+def test_both_layers_of_every_size_class(size_class, size):
+    payload = random_payload(size_class - 1)
+    image = sidemark.embed(photo(size), payload, KEY, psnr=40)
+    assert read(image, SECRET, channels=EVERY_CHANNEL) == Reading(payload, size_class, 0, 512)
+    assert second_coarse_reader.read(image, SECRET) == payload
+    assert second_coarse_reader.read(image, bytes(32)) is None
+
+
+def test_the_coarse_layer_of_a_thumbnail():
+    small = np.array(Image.fromarray(marked((1800, 1200))).resize((150, 100), Image.Resampling.LANCZOS))
+    assert second_coarse_reader.read(small, SECRET) == PAYLOAD
 
 
 @pytest.mark.parametrize(

@@ -150,3 +150,15 @@ def test_the_harsh_edits_and_the_search_are_options(tmp_path, monkeypatch, searc
         f"2 harsh edits of it, and read each with the key alone, by the {search} search"
         in (tmp_path / "index.html").read_text()
     )
+
+
+def test_the_small_copies_are_an_option(tmp_path, capsys):
+    photo = write_photo(tmp_path / "in.png", side=384)
+    assert main(["evaluate", str(photo), "-o", str(tmp_path), "--small", "--harsh"]) == 2
+    assert "--harsh or --small, not both" in capsys.readouterr().err
+    assert main(["evaluate", str(photo), "-o", str(tmp_path), "--small", "-j1"]) == 0
+    numbers = json.loads((tmp_path / "results.json").read_text())
+    assert (numbers["harsh"], numbers["small"]) == (False, True)
+    assert tuple(edit["name"] for edit in numbers["edits"]) == edits.SMALL
+    assert numbers["images"][0]["margins_db"]["square150"] > 0
+    assert "10 small copies of it" in (tmp_path / "index.html").read_text()

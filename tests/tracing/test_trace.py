@@ -174,3 +174,14 @@ def test_without_opencv_the_error_names_the_extra(issued, monkeypatch, tmp_path)
         with pytest.raises(sidemark.MissingExtraError, match=r"sidemark\[trace\]"):
             call()
     assert issued.ledger.export(tmp_path / "copies.csv") == 5
+
+
+@pytest.mark.parametrize("edit", ["thumb200", "square150"])
+def test_a_thumbnail_is_traced_by_the_coarse_layer(tmp_path, edit, monkeypatch):
+    """The mark's own geometry must lead to the original, since a smooth picture has no features."""
+    monkeypatch.setattr(tracer._Case, "_examine", lambda *_: None)
+    Image.fromarray(photo("chelsea", (2000, 800))).save(tmp_path / "in.bmp")
+    with sidemark.Ledger(tmp_path / "copies.db") as ledger:
+        ledger.issue(tmp_path / "in.bmp", tmp_path / "out.bmp", "Printer", KEY)
+        trace = ledger.trace(edits.apply(edit, pixels(tmp_path / "out.bmp")), KEY)
+    assert named(trace) == ("traced", {"Printer": "read"})

@@ -41,6 +41,7 @@ _WORTH_A_WORD, _WORTH_A_LIST, _WORTH_ADDING = -5.5, -7.5, -9.5
 _MOST_WORDS, _MOST_LISTS = 24, 3
 _FINE_AMPLITUDE = 0.6  # of a fine layer that just fails, over its noise
 _AGREES = 3.0  # deviations
+_CONFIRMS = 16.0  # squared deviations, over the fine layer's channels. Chance gives 4.
 _FEWEST_PIXELS_AN_ORDER = 1.25
 _LONGEST_TURNED = 48  # bytes. The band of longer payloads costs more to try than the others together.
 # Shares of `clipped_overshoot` to put back: none for a soft filter, a fifth for Lanczos, more if sharpened.
@@ -107,6 +108,11 @@ class _Guess(NamedTuple):
         return self._replace(offset=self.square.exact.offsets[match[-1]])
 
 
+class CoarseFinding(NamedTuple):
+    detection: Detection
+    is_whole: bool  # the fine layer confirms that the copy shows the whole original, the right way up
+
+
 class CoarseReader:
     """Reads one copy under any number of keys. If its `miniature` is given, no rounding is searched for."""
 
@@ -142,7 +148,7 @@ class CoarseReader:
         *,
         hint: Decoder | None = None,
         lists: bool = True,
-    ) -> Detection | None:
+    ) -> CoarseFinding | None:
         """`hint` is the fine layer, if it shows as the copy lies but could not be read."""
         guesses = sorted(self._guesses(tables), key=lambda guess: -guess.log_odds)[:_MOST_WORDS]
         tried: set[bytes] = set()
@@ -151,9 +157,7 @@ class CoarseReader:
             path = guess.code.decode(guess.soft_symbols())
             frame = np.packbits(path.message).tobytes()
             if frame not in tried and (payload := tables.framer.open(frame, budget)):
-                guess = guess.refined(path.codeword)
-                symbols = guess.soft_symbols()[None].astype(np.float64)
-                return self._detection(guess, payload, fit(symbols, path.codeword)[1], key_index)
+                return self._finding(guess.refined(path.codeword), payload, path.codeword, tables, key_index)
             tried.add(frame)
             # With the codeword's own evidence, less what it takes to name one frame among all.
             gain = _CONCENTRATION * path.correlation - _LOG_NORMALISER * guess.code.length
@@ -172,7 +176,10 @@ class CoarseReader:
 
     def _agreeing_with(self, fine: Decoder | None, tables: KeyTables) -> Iterator[_Guess]:
         """The fine layer's symbols, noisy as they are, find a lattice that the known ones are too few for."""
-        if fine is None or (lattice := tables.lattice_for(fine.size_class)).format.orders > self._highest_order:
+        if (
+            fine is None
+            or (lattice := tables.lattice_for(fine.size_class)).format.orders > self._highest_order
+        ):
             return
         expected = np.tanh(_FINE_AMPLITUDE * fine.soft_symbols()[: lattice.codes[fine.size_class].length])
         word, square = lattice.word(fine.size_class, expected.astype(np.float32)), self._squares[0]
@@ -209,7 +216,7 @@ class CoarseReader:
 
     def _with_both_layers(
         self, guess: _Guess, tables: KeyTables, budget: TryBudget, tried: set[bytes], key_index: int
-    ) -> Detection | None:
+    ) -> CoarseFinding | None:
         code, soft = guess.code, guess.soft_symbols().astype(np.float64)
         fine = max(self._fine_symbols(guess, tables), key=lambda look: fit(look, soft)[1].sum())
         # A channel that holds the codeword agrees with the coarse layer. Chance gives it one deviation.
@@ -220,9 +227,7 @@ class CoarseReader:
             count = list_size(guess.size_class, code)
             if found := open_best(code, weighted(weights, symbols), count, tables.framer, budget, tried):
                 payload, codeword = found
-                guess = guess.refined(codeword)
-                symbols[0] = guess.soft_symbols()
-                return self._detection(guess, payload, fit(symbols, codeword)[1], key_index)
+                return self._finding(guess.refined(codeword), payload, codeword, tables, key_index)
             codeword = code.decode(weighted(weights, symbols)).codeword
             guess = guess.refined(codeword)
             symbols[0] = guess.soft_symbols()
@@ -254,13 +259,18 @@ class CoarseReader:
         transposed = Affine(0, 1, 0, 1, 0, 0) if guess.pose & 4 else Affine()
         return posed @ transposed @ aligned(size, GRID_SIDE).inverse()
 
-    def _detection(self, guess: _Guess, payload: bytes, snrs: Vector, key_index: int) -> Detection:
+    def _finding(
+        self, guess: _Guess, payload: bytes, codeword: Floats, tables: KeyTables, key_index: int
+    ) -> CoarseFinding:
+        fine = max((fit(look, codeword)[1] for look in self._fine_symbols(guess, tables)), key=np.sum)
+        snrs = np.append(fine, fit(guess.soft_symbols()[None].astype(np.float64), codeword)[1])
         width, height = size = self._planes.size
         left, right, top, bottom = ((side + way * min(size)) / 2 for side in size for way in (-1, 1))
-        return Detection(
+        detection = Detection(
             payload,
             round(margin_db(snrs, guess.code, self._tuning), 2),
             describe(self._to_image(guess), (width, height)),
             ((left, top), (right, top), (right, bottom), (left, bottom)),
             key_index,
         )
+        return CoarseFinding(detection, guess.pose == 0 and fine.sum() * len(codeword) >= _CONFIRMS)

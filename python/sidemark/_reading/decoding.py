@@ -72,7 +72,7 @@ def weighted(weights: Vector, symbols: Vector) -> Vector:
     return total
 
 
-def fit(symbols: Vector, codeword: Floats) -> tuple[Vector, Vector]:
+def fit(symbols: Vector, codeword: Floats | Vector) -> tuple[Vector, Vector]:
     """The best weights for the channels if they carry `codeword`, and each one's SNR. SNRs add up."""
     gains = np.maximum((symbols * codeword).mean(axis=1), 0)
     noise = (symbols * symbols).mean(axis=1) - gains**2

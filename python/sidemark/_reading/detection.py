@@ -14,7 +14,8 @@ class Transform:
 
     The mark does not record the image's size, so lengths of the original are in units of its reference grid.
     For all but small images that is the original resized to an area of 512 x 512. A change under about 2% may
-    go unreported, since the mark then reads without a search.
+    go unreported, since the mark then reads without a search. A thumbnail that was cropped to its centre may
+    be too small to show the crop, and is then taken to be the whole original.
     """
 
     mirrored: bool

@@ -66,11 +66,21 @@ class Reader(Reading):
         planes = Planes(raster, self._format, self._threads)
         yield from self._fine_marks(unmoved(planes, len(attempts)), attempts)
         coarse = CoarseReader(planes, self.tuning, may_be_turned=search != "aligned")
+        unplaced = {}
         for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True)):
-            if attempts[index].has_found:
-                continue
-            if found := coarse.read(tables, budget, index, hint=attempts[index].hint):
-                yield found
+            attempt = attempts[index]
+            if not attempt.has_found and (found := coarse.read(tables, budget, index, hint=attempt.hint)):
+                if found.is_whole or search == "aligned":
+                    yield found.detection
+                else:
+                    unplaced[index, found.detection.payload] = found.detection
+        if unplaced:  # the central square does not say how much was cropped away, and the fine layer may
+            for placed in self._fine_marks(locate(planes, self.tables, "normal", full), attempts):
+                unplaced.pop((placed.key_index, placed.payload), None)
+                yield placed
+            yield from unplaced.values()
+            if search == "normal":
+                return
         yield from self._fine_marks(locate(planes, self.tables, search, full), attempts)
 
     def _fine_marks(self, proposals: Iterable[Proposal], attempts: list[Attempt]) -> Iterator[Detection]:
