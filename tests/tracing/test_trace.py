@@ -180,6 +180,7 @@ def test_without_opencv_the_error_names_the_extra(issued, monkeypatch, tmp_path)
 def test_a_thumbnail_is_traced_by_the_coarse_layer(tmp_path, edit, monkeypatch):
     """The mark's own geometry must lead to the original, since a smooth picture has no features."""
     monkeypatch.setattr(tracer._Case, "_examine", lambda *_: None)
+    monkeypatch.setattr("sidemark._reading.reader.locate", lambda *_: ())
     Image.fromarray(photo("chelsea", (2000, 800))).save(tmp_path / "in.bmp")
     with sidemark.Ledger(tmp_path / "copies.db") as ledger:
         ledger.issue(tmp_path / "in.bmp", tmp_path / "out.bmp", "Printer", KEY)

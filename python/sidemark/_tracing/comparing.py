@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .._format import FORMAT_1, GRID_SIDE
+from .._format import FORMAT_1
 from .._picture import Affine
 from .._reading import Detection
 from .._scheme import Floats
@@ -124,24 +124,13 @@ def _from_mark(suspect: Suspect, reference: Reference, mark: Detection) -> Itera
     )
     middle = np.mean(mark.region or [np.divide(suspect.raster.size, 2)], axis=0).tolist()
     height, width = reference.pixels.shape[:2]
-    periods = itertools.product((0, -1, 1, -2, 2), repeat=2)
-    moves = [Affine.scaling(1, across * FORMAT_1.torus, down * FORMAT_1.torus) for across, down in periods]
-    for move in (*_uncropped(suspect, reference, mark), *moves):
-        placed = to_image @ move @ reference.from_grid.inverse()
+    for across, down in itertools.product((0, -1, 1, -2, 2), repeat=2):
+        shift = Affine.scaling(1, across * FORMAT_1.torus, down * FORMAT_1.torus)
+        placed = to_image @ shift @ reference.from_grid.inverse()
         x, y = placed.inverse()(*middle)
         if 0 <= x < width and 0 <= y < height:
             matrix = np.reshape((*(Affine.scaling(1 / suspect.pitch, -0.5, -0.5) @ placed), 0, 0, 1), (3, 3))
             yield from (Guess(matrix, (x, y), is_negative) for is_negative in (False, True))
-
-
-def _uncropped(suspect: Suspect, reference: Reference, mark: Detection) -> Iterator[Affine]:
-    """The coarse layer alone takes a central crop for the whole picture. The shorter sides show its scale."""
-    size, seen = suspect.raster.size, mark.transform
-    is_central = math.dist((seen.centre_x, seen.centre_y), (size[0] / 2, size[1] / 2)) <= 0.01 * min(size)
-    as_whole = math.isclose(seen.scale_x * seen.scale_y * GRID_SIDE**2, math.prod(size), rel_tol=0.03)
-    own, theirs = (math.sqrt(max(each) / min(each)) for each in (reference.size, size))
-    if is_central and as_whole and not math.isclose(own, theirs, rel_tol=0.01):
-        yield Affine.scaling(own / theirs)
 
 
 def _guesses(suspect: Suspect, reference: Reference, looks: Iterable[int]) -> Iterator[Guess]:
