@@ -149,6 +149,7 @@ class CoarseTuning:
     heaviest_load: float = (
         3.0  # at a given PSNR its part grows with the frame's length, up to this many times
     )
+    largest_share: float = 0.35  # of the squared error, at a given PSNR
     shortest_move: float = 0.13  # a fainter layer would outlast no edit that the fine one does not
     flat_gain: float = 0.75  # the band's weights reach this only where it holds about one level of picture
     least_opaque_share: float = 0.25

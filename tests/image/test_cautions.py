@@ -12,7 +12,7 @@ import sidemark
 from batch.helpers import KEY
 from image.pictures import PAYLOAD, photo, text_page
 from sidemark._cli import main
-from sidemark._marking import cautions, mark
+from sidemark._marking import cautions, clipping, mark
 from sidemark._picture import Raster
 
 
@@ -58,7 +58,7 @@ def test_paper_is_recognised_in_every_kind_of_pixel(raster):
 
 
 def test_large_pictures_are_judged_on_a_part_of_their_pixels(monkeypatch):
-    monkeypatch.setattr(cautions, "_TRIAL_SIDE", 700)
+    monkeypatch.setattr(clipping, "_TRIAL_SIDE", 700)
     for picture, count in ((page()[..., 0], 1), (framed_photo(), 0)):
         large = np.atleast_3d(Image.fromarray(picture).resize((1401, 1983)))
         assert len(mark(Raster(large), PAYLOAD, KEY).warnings) == count
@@ -67,7 +67,7 @@ def test_large_pictures_are_judged_on_a_part_of_their_pixels(monkeypatch):
 def test_what_is_transparent_does_not_count():
     pixels = np.zeros((100, 100, 2), np.uint8)
     pixels[:10], pixels[10:40] = (255, 255), (128, 255)
-    assert cautions.clipped_shares(Raster(pixels, has_alpha=True)) == pytest.approx((0.25, 0), abs=0.01)
+    assert clipping.clipped_shares(Raster(pixels, has_alpha=True)) == pytest.approx((0.25, 0), abs=0.01)
 
 
 def test_a_long_picture_is_told_how_much_a_reader_needs():

@@ -17,13 +17,14 @@ from sidemark import edits
 from sidemark._format import FORMAT_1
 from sidemark._format.frame import MAX_TRIES
 from sidemark._locating import UNROUNDED
-from sidemark._marking import FINE_LAYER_ONLY, Plan, loop, mark
+from sidemark._marking import EVERYTHING, FINE_LAYER_ONLY, Plan, loop, mark
 from sidemark._marking.cautions import NO_COARSE_LAYER
 from sidemark._picture import Raster
 from sidemark._reading import Reader, coarse
 
 SECRET = bytes(range(32))
 LARGE = (1811, 1207)
+RECIPES = (EVERYTHING, FINE_LAYER_ONLY)
 
 
 @functools.cache
@@ -55,8 +56,9 @@ def test_a_thumbnail_may_be_turned_or_mirrored(turn):
     assert sidemark.extract(small, KEY, search="aligned") is None
 
 
-def test_a_central_crop_is_still_placed_by_the_fine_layer():
-    square = marked_large().crop((302, 0, 1509, 1207))
+@pytest.mark.parametrize("trim", [40, 302])
+def test_a_central_crop_is_still_placed_by_the_fine_layer(trim):
+    square = marked_large().crop((trim, 0, LARGE[0] - trim, LARGE[1]))
     scale = (LARGE[0] * LARGE[1]) ** 0.5 / 512
     assert sidemark.extract(square, KEY).transform.scale_x == pytest.approx(scale, rel=0.005)
     [found] = sidemark.extract_all(square, KEY)
@@ -196,19 +198,48 @@ def test_an_animation_gets_none():
     assert not has_coarse_layer(first)
 
 
-def test_what_clipping_takes_is_corrected(monkeypatch):
+def test_what_a_codec_takes_is_corrected(monkeypatch):
     def margin():
-        marked = Image.fromarray(sidemark.embed(page, PAYLOAD, KEY))
-        found = Reader(KEY).first(Raster(np.asarray(marked.resize((150, 150), Image.Resampling.BOX))))
+        marked = mark(Raster(source), PAYLOAD, KEY, deliver=deliver).pixels
+        found = sidemark.extract(edits.apply("square150", deliver(marked).pixels), KEY)
         return found.margin_db if found else -9
 
-    page = np.asarray(text_page(600, 600, 30))
+    def deliver(pixels):
+        return Raster(np.asarray(jpeg(pixels, 50)))
+
+    def read_back_and_forget(aim, seen):
+        read_back(aim, seen)
+        aim._seen = aim._target
+
+    source, read_back = deliver(photo("chelsea", (768, 512))).pixels, loop.CoarseAim.read_back
     corrected = margin()
-    monkeypatch.setattr(
-        loop.CoarseAim, "read_back", lambda self, _: vars(self).update(is_clear=True, is_readable=True)
-    )
-    monkeypatch.setattr(loop, "compensation", lambda *_, **__: 1.0)
-    assert corrected > max(margin() + 1, 0)
+    monkeypatch.setattr(loop.CoarseAim, "read_back", read_back_and_forget)
+    assert corrected > max(margin() + 2, 0)
+
+
+@pytest.mark.parametrize("alpha", [70, 90, 128])
+def test_a_half_transparent_picture_keeps_its_psnr_and_its_fine_layer(alpha):
+    picture = np.dstack([photo(), np.full(photo().shape[:2], alpha, np.uint8)])
+    both, fine = (mark(Raster(picture, True), bytes(32), KEY, psnr=42, recipe=each) for each in RECIPES)
+    assert both.psnr_db >= 42
+    assert both.margin_db > fine.margin_db - 4
+
+
+def test_the_fine_layer_gets_the_whole_psnr_if_it_needs_it():
+    """A coarse layer that leaves the fine one nothing."""
+    plan = Plan(Raster(photo()), 8, KEY, psnr=46)
+    plan.coarse_move = 2.5
+    marked = loop.mark_planned(plan, PAYLOAD)
+    assert marked.warnings == (NO_COARSE_LAYER,)
+    assert marked.psnr_db >= 46
+    assert payload_in(marked.pixels) == PAYLOAD
+
+
+def test_a_page_keeps_all_of_its_fine_layer():
+    page = Raster(np.asarray(text_page(1700, 2200)))
+    both, fine = (Plan(page, 8, KEY, recipe=each) for each in RECIPES)
+    assert both.coarse
+    assert both.amplitude == fine.amplitude
 
 
 def test_a_layer_that_the_codec_destroys_is_left_out_with_a_warning():

@@ -71,6 +71,21 @@ def test_running_again_changes_nothing_and_repairs_what_is_missing(command):
     assert on_disk() == recorded() == before
 
 
+def test_a_run_that_another_release_began_is_finished(command, monkeypatch):
+    write_photo("a.png", 0, 384)
+    again = f"{ISSUE} a.png --to A --to B --to C"
+    with monkeypatch.context() as patch:
+        patch.setattr(stills, "EVERYTHING", stills.FINE_LAYER_ONLY)
+        assert command(again).status == 0
+    query("copies.db", "UPDATE copies SET sha256 = NULL")  # as a kill leaves them
+    Path("out/B/a.png").unlink()
+    Path("out/C/a.png").write_bytes(Path("out/A/a.png").read_bytes())
+    first = identity("out/A/a.png")
+    assert command(again).err.splitlines()[-1] == "sidemark: 1 issued, 1 already done, 1 failed"
+    assert identity("out/A/a.png") == first
+    assert query("copies.db", "SELECT sha256 FROM copies")[0] == (issuing.digest_of(Path("out/A/a.png")),)
+
+
 def test_names_cannot_leave_their_folder_or_share_one(command):
     names = [
         "../up",

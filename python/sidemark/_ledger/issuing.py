@@ -22,6 +22,7 @@ from .._batch import Runner, Settings, Settled, Task, digest_of, make_folder
 from .._errors import FileError, InputError, SidemarkError
 from .._files import EmbedReport, FileMarker, load_first_frame
 from .._keys import Key
+from .._reading import Reader
 from .._tracing import require_opencv
 from .admission import admit
 from .listing import listed, refuse_overwriting
@@ -224,10 +225,20 @@ class _Work:
             write_atomically(copy.output, data, force=self.force)
         except FileError:
             # Marking is repeatable, so this is how to know the work of a killed run, or of one beside this.
-            if digest_of(copy.output) != sha256:
+            found = digest_of(copy.output)
+            if not found or (found != sha256 and (copy.sha256 or not self._is_copy(copy, data))):
                 raise
-            return _Written(sha256, None)
+            return _Written(found, None)
         return _Written(sha256, report)
+
+    def _is_copy(self, copy: Reserved, data: bytes) -> bool:
+        """Another release writes other bytes. The payload is random and belongs to this original alone."""
+        try:
+            there, own = (load_first_frame(each, self.max_pixels).raster for each in (copy.output, data))
+        except SidemarkError:
+            return False
+        found = there.size == own.size and Reader(self.key, threads=self.threads).first(there, "aligned")
+        return bool(found and found.payload == copy.payload)
 
 
 def _check_unchanged(path: Path, sha256: str | None) -> None:

@@ -53,14 +53,18 @@ class CoarsePlan:
             mask *= self.opacity**2
         self.shown_share = 1.0 if self.opacity is None else float(self.opacity.mean())
         self.mask: Floats = mask / np.float32(max(mask.mean(), 1e-20))
-        # For a move of 1: the pixels' mean square change, by the variance where it falls, and in all.
+        # For a move of 1: the mean square change as it shows, by the variance there, and as it is drawn.
         share = min(planes.size) / max(planes.size) / _SIDE**2
         self.energies = share * _core.histogram(bins, self.mask**2)
-        self.unit_error = float(self.energies.sum())
+        self.unit_error = share * float(np.square(self.as_drawn(self.mask)).sum())
         self.side = min(planes.size)
 
     def transform(self, miniature: Floats) -> Floats:
         return _core.cosine_transform(miniature, self.lattice.format.orders, False)
+
+    def as_drawn(self, change: Floats) -> Floats:
+        """What is drawn on a half-transparent pixel counts half."""
+        return change if self.opacity is None else change / np.maximum(self.opacity, np.float32(0.05))
 
     @property
     def has_room(self) -> bool:
@@ -117,9 +121,7 @@ class CoarseAim:
         self._change, self._moves, self._unmoved = self._change + change, self._moves + moves, unmoved
         if self._target is None:
             self._target = unmoved + moves
-        # What is drawn on a half-transparent pixel counts half.
-        drawn = self._change if plan.opacity is None else self._change / np.maximum(plan.opacity, 0.05)
-        plan.square.add(drawn, fine_change)
+        plan.square.add(plan.as_drawn(self._change), fine_change)
 
     def read_back(self, seen: Observation) -> None:
         """Reads the real output. The next change will correct what this one missed."""

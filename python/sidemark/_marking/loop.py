@@ -69,6 +69,16 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
     `deliver` encodes a candidate's pixels and decodes them again, so that the loop also closes over a codec.
     Its last call is the one that was verified.
     """
+    marked = _attempt(plan, payload, deliver)
+    if marked is None and plan.coarse and (fine := _attempt(plan.without_coarse_layer, payload, deliver)):
+        marked = replace(fine, warnings=(*fine.warnings, NO_COARSE_LAYER))
+    if marked is None:
+        raise EmbedError(_failure(plan.host.planes.raster, len(payload), plan.psnr, deliver is not None))
+    return marked
+
+
+def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None) -> MarkedPixels | None:
+    """None if one of the plan's layers cannot be read back."""
     host, recipe, psnr, raster = plan.host, plan.recipe, plan.psnr, plan.host.planes.raster
     message = plan.message(payload)
     amplitude, projections = plan.amplitude, plan.projections
@@ -92,10 +102,10 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
         margin = found.margin_db if found and found.payload == payload else None
         if coarse:
             coarse.read_back(seen)
-            if not coarse.is_readable and rounds >= _COARSE_ROUNDS:
-                del out, delivered, seen
-                marked = mark_planned(plan.without_coarse_layer, payload, deliver)
-                return replace(marked, warnings=(*marked.warnings, NO_COARSE_LAYER))
+            # The fine layer comes first. This one must not cost it its power, or the PSNR that was asked for.
+            is_crowded = psnr is not None and (reached < psnr or (margin is None and rounds > 1))
+            if is_crowded or (not coarse.is_readable and rounds >= _COARSE_ROUNDS):
+                return None
 
         if psnr is None:
             # A mark that can be read is not made plainly visible for the sake of more margin.
@@ -133,7 +143,7 @@ def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> 
         ):
             wiped = wiped_colour(host, changes, seen, recipe.tuning)
         projections = plan.aimer.project(amplitude * raised, known)
-    raise EmbedError(_failure(raster, len(payload), psnr, deliver is not None))
+    return None
 
 
 def _give_up(wiped: list[int], changes: list[Floats], plan: Plan, amplitude: float) -> None:

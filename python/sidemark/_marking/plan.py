@@ -17,6 +17,7 @@ from .._locating import Placement
 from .._picture import Planes, Raster, aligned, check_threads, squared_error_for
 from .._reading import Observation, needed_snr
 from .aim import Aimer, Projection
+from .clipping import mostly_clipped
 from .coarse import CoarsePlan
 from .power import PowerMap
 from .recipe import EVERYTHING, Recipe, check_settings
@@ -62,7 +63,7 @@ class Plan:
         planes = Planes(raster, recipe.format, threads)
         self.to_grid = aligned(raster.size, grid_side or recipe.format.grid_side(raster.size))
         self.host = Observation(planes, Placement.whole(planes, self.to_grid), recipe.tuning.reading)
-        self._key = key
+        self._key, self.clipped_colour = key, mostly_clipped(raster)
         self.coarse = self._coarse_plan()
         self._refuse_marked()
         codes = recipe.format.codes(size_class)
@@ -122,7 +123,8 @@ class Plan:
             load = max(self.power.traits.frame_bits / tuning.power.usual_bits, 1)
             move = coarse.move_for(tuning.coarse.points) * math.sqrt(min(load, tuning.coarse.heaviest_load))
             usual = unit_error(self.power) * usual_amplitude(self.power, tuning) ** 2
-            move = self._kept_move(move * math.sqrt(allowed / (usual + coarse.unit_error * move**2)))
+            share = min(1 / (1 + usual / (coarse.unit_error * move**2)), tuning.coarse.largest_share)
+            move = self._kept_move(math.sqrt(share * allowed / coarse.unit_error))
             allowed -= coarse.unit_error * move**2
         amplitude = math.sqrt(allowed / unit_error(self.power))
         return _Start(amplitude, move, self.aimer.project(amplitude))
@@ -139,7 +141,10 @@ class Plan:
                 for edit in tuning.margin.edits
             }
             loss = max(losses.values())
-            large_copy_loss = max(own for edit, own in losses.items() if not edit.is_small_copy)
+            # A resize overshoots at a page's letters and is clipped, which the coarse layer seldom outlasts.
+            large_copy_loss = max(
+                own for edit, own in losses.items() if self.clipped_colour or not edit.is_small_copy
+            )
         if self.coarse:  # it takes the thumbnails over, with what the fine layer would have spent on them
             points = tuning.coarse.points + loss - large_copy_loss
             move = self._kept_move(self.strength * self.coarse.move_for(points))

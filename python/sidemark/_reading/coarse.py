@@ -39,14 +39,14 @@ _LOG_RARE_CLASS_CHANCE = -3.5
 # passes the second.
 _WORTH_A_WORD, _WORTH_A_LIST, _WORTH_ADDING = -5.5, -7.5, -9.5
 _MOST_WORDS, _MOST_LISTS = 24, 3
-_FINE_AMPLITUDE = 0.6  # of a fine layer that just fails, over its noise
+_FINE_AMPLITUDE = 0.5  # takes a symbol of a fine layer that just fails to its expected value
 _AGREES = 3.0  # deviations
 _CONFIRMS = 16.0  # squared deviations, over the fine layer's channels. Chance gives 4.
 _FEWEST_PIXELS_AN_ORDER = 1.25
 _LONGEST_TURNED = 48  # bytes. The band of longer payloads costs more to try than the others together.
 # Shares of `clipped_overshoot` to put back: none for a soft filter, a fifth for Lanczos, more if sharpened.
 _OVERSHOOTS, _USUAL_OVERSHOOT = (0.0, 0.12, 0.24, 0.36, 0.5, 0.7), 0.24
-_LARGEST_THUMBNAIL = 400 * 400  # in a larger copy, few overshoots are broad enough to reach the band
+_LARGEST_THUMBNAIL = 640 * 480  # in a larger copy, few overshoots are broad enough to reach the band
 
 
 class _Table(NamedTuple):
@@ -108,11 +108,6 @@ class _Guess(NamedTuple):
         return self._replace(offset=self.square.exact.offsets[match[-1]])
 
 
-class CoarseFinding(NamedTuple):
-    detection: Detection
-    is_whole: bool  # the fine layer confirms that the copy shows the whole original, the right way up
-
-
 class CoarseReader:
     """Reads one copy under any number of keys. If its `miniature` is given, no rounding is searched for."""
 
@@ -148,7 +143,7 @@ class CoarseReader:
         *,
         hint: Decoder | None = None,
         lists: bool = True,
-    ) -> CoarseFinding | None:
+    ) -> Detection | None:
         """`hint` is the fine layer, if it shows as the copy lies but could not be read."""
         guesses = sorted(self._guesses(tables), key=lambda guess: -guess.log_odds)[:_MOST_WORDS]
         tried: set[bytes] = set()
@@ -157,7 +152,9 @@ class CoarseReader:
             path = guess.code.decode(guess.soft_symbols())
             frame = np.packbits(path.message).tobytes()
             if frame not in tried and (payload := tables.framer.open(frame, budget)):
-                return self._finding(guess.refined(path.codeword), payload, path.codeword, tables, key_index)
+                return self._detection(
+                    guess.refined(path.codeword), payload, path.codeword, tables, key_index
+                )
             tried.add(frame)
             # With the codeword's own evidence, less what it takes to name one frame among all.
             gain = _CONCENTRATION * path.correlation - _LOG_NORMALISER * guess.code.length
@@ -181,7 +178,9 @@ class CoarseReader:
             or (lattice := tables.lattice_for(fine.size_class)).format.orders > self._highest_order
         ):
             return
-        expected = np.tanh(_FINE_AMPLITUDE * fine.soft_symbols()[: lattice.codes[fine.size_class].length])
+        expected = (_FINE_AMPLITUDE * fine.soft_symbols()[: lattice.codes[fine.size_class].length]).clip(
+            -1, 1
+        )
         word, square = lattice.word(fine.size_class, expected.astype(np.float32)), self._squares[0]
         projections, gain = lattice.band.project(square.sets, 0)
         power = float(np.square(word).sum())
@@ -216,7 +215,7 @@ class CoarseReader:
 
     def _with_both_layers(
         self, guess: _Guess, tables: KeyTables, budget: TryBudget, tried: set[bytes], key_index: int
-    ) -> CoarseFinding | None:
+    ) -> Detection | None:
         code, soft = guess.code, guess.soft_symbols().astype(np.float64)
         fine = max(self._fine_symbols(guess, tables), key=lambda look: fit(look, soft)[1].sum())
         # A channel that holds the codeword agrees with the coarse layer. Chance gives it one deviation.
@@ -227,7 +226,7 @@ class CoarseReader:
             count = list_size(guess.size_class, code)
             if found := open_best(code, weighted(weights, symbols), count, tables.framer, budget, tried):
                 payload, codeword = found
-                return self._finding(guess.refined(codeword), payload, codeword, tables, key_index)
+                return self._detection(guess.refined(codeword), payload, codeword, tables, key_index)
             codeword = code.decode(weighted(weights, symbols)).codeword
             guess = guess.refined(codeword)
             symbols[0] = guess.soft_symbols()
@@ -259,18 +258,20 @@ class CoarseReader:
         transposed = Affine(0, 1, 0, 1, 0, 0) if guess.pose & 4 else Affine()
         return posed @ transposed @ aligned(size, GRID_SIDE).inverse()
 
-    def _finding(
+    def _detection(
         self, guess: _Guess, payload: bytes, codeword: Floats, tables: KeyTables, key_index: int
-    ) -> CoarseFinding:
+    ) -> Detection:
         fine = max((fit(look, codeword)[1] for look in self._fine_symbols(guess, tables)), key=np.sum)
         snrs = np.append(fine, fit(guess.soft_symbols()[None].astype(np.float64), codeword)[1])
         width, height = size = self._planes.size
-        left, right, top, bottom = ((side + way * min(size)) / 2 for side in size for way in (-1, 1))
-        detection = Detection(
+        shown = size if fine.sum() * len(codeword) >= _CONFIRMS else (min(size),) * 2
+        left, right, top, bottom = (
+            (side + way * own) / 2 for side, own in zip(size, shown, strict=True) for way in (-1, 1)
+        )
+        return Detection(
             payload,
             round(margin_db(snrs, guess.code, self._tuning), 2),
             describe(self._to_image(guess), (width, height)),
             ((left, top), (right, top), (right, bottom), (left, bottom)),
             key_index,
         )
-        return CoarseFinding(detection, guess.pose == 0 and fine.sum() * len(codeword) >= _CONFIRMS)

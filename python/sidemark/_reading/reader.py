@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from .._errors import InputError
 from .._format import FORMAT_1, MarkFormat, TryBudget, tables_for
@@ -70,16 +71,14 @@ class Reader(Reading):
         for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True)):
             attempt = attempts[index]
             if not attempt.has_found and (found := coarse.read(tables, budget, index, hint=attempt.hint)):
-                if found.is_whole or search == "aligned":
-                    yield found.detection
-                else:
-                    unplaced[index, found.detection.payload] = found.detection
+                unplaced[index, found.payload] = found
         if unplaced:  # the central square does not say how much was cropped away, and the fine layer may
-            for placed in self._fine_marks(locate(planes, self.tables, "normal", full), attempts):
-                unplaced.pop((placed.key_index, placed.payload), None)
-                yield placed
+            places = locate(planes, self.tables, "normal" if search == "deep" else search, full)
+            for placed in self._fine_marks(places, attempts):
+                rough = unplaced.pop((placed.key_index, placed.payload), placed)
+                yield replace(placed, margin_db=max(placed.margin_db, rough.margin_db))
             yield from unplaced.values()
-            if search == "normal":
+            if search != "deep":
                 return
         yield from self._fine_marks(locate(planes, self.tables, search, full), attempts)
 
