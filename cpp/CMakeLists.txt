@@ -9,8 +9,8 @@ add_library(sidemark_core STATIC
   src/filters.cpp src/flatten.cpp src/pilot_search.cpp src/png_rows.cpp src/resample.cpp src/scoring.cpp
   src/simd.cpp src/sparse.cpp src/spectrum.cpp src/weights.cpp
   src/coarse/band.cpp src/coarse/cosines.cpp src/coarse/lattice.cpp
-  src/search/outlines.cpp src/search/phases.cpp src/search/sampling.cpp src/search/scan.cpp
-  src/search/tracker.cpp src/search/warp_fit.cpp)
+  src/search/levels.cpp src/search/outlines.cpp src/search/peaks.cpp src/search/phases.cpp
+  src/search/sampling.cpp src/search/scan.cpp src/search/tracker.cpp src/search/warp_fit.cpp)
 # Only the scorer may call libm, and the Makefile checks that by object file.
 set_source_files_properties(src/scoring.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(sidemark::core ALIAS sidemark_core)

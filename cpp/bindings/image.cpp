@@ -7,6 +7,7 @@
 
 #include "arrays.h"
 #include "elementwise.h"
+#include "kernels/table.h"
 #include "sidemark/filters.h"
 #include "sidemark/pixels.h"
 #include "sidemark/resample.h"
@@ -204,6 +205,39 @@ void bind_elementwise(py::module_& module) {
                  to = out.mutable_data()] { add_scaled(from, more, scale, count, to); });
     return out;
   });
+  module.def("mix_rows", [](const Floats& weights, const Floats& rows) {
+    const ConstPlane mixes = plane_of(weights);
+    const ConstPlane from = plane_of(rows);
+    check(mixes.width == from.height, "each mix needs a weight for each row");
+    Floats out = allocate({mixes.height, from.width});
+    std::vector<const float*> inputs(from.height);
+    for (size_t y = 0; y < from.height; ++y) inputs[y] = from.row(y);
+    for (size_t y = 0; y < mixes.height; ++y)
+      kernels().weighted_rows(inputs.data(), mixes.row(y), from.height, from.width, writable(out).row(y));
+    return out;
+  });
+  module.def("shape_level",
+             [](const Floats& shape, const Floats& coverage, const std::optional<Floats>& weights,
+                float full_weight, const std::array<float, 3>& gains, const Floats& pilot, float pilot_gain) {
+               const size_t count = plane_of(shape).size();
+               const float* tones = data_of(pilot, 3 * count);
+               std::array<Floats, 4> out{shaped_like<float>(pilot), shaped_like<float>(pilot),
+                                         shaped_like<float>(shape), shaped_like<float>(shape)};
+               const LevelJob job{count,
+                                  shape.data(),
+                                  data_of(coverage, count),
+                                  weights ? data_of(*weights, 3 * count) : nullptr,
+                                  tones,
+                                  full_weight,
+                                  pilot_gain,
+                                  {gains[0], gains[1], gains[2]},
+                                  out[0].mutable_data(),
+                                  out[1].mutable_data(),
+                                  out[2].mutable_data(),
+                                  out[3].mutable_data()};
+               without_gil([&] { kernels().shape_level(job); });
+               return out;
+             });
   module.def("least_in_cells", [](const Floats& source) {
     return sampled(source, plane_of(source).width / 2, plane_of(source).height / 2, least_in_cells);
   });

@@ -1,6 +1,7 @@
 // Bindings of the search for the grid.
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -12,6 +13,7 @@
 #include "search/phases.h"
 #include "search/sampling.h"
 #include "search/tracker.h"
+#include "spectrum_bins.h"
 
 namespace sidemark::bindings {
 namespace {
@@ -48,21 +50,22 @@ class Pilot {
   }
 
   // The linear maps under which luma's tones have most power, over many views of it.
-  std::vector<Terms> scan_together(const Spectra& views, const std::array<double, 2>& scales, double extent,
-                                   double stretch, size_t count) const {
+  std::vector<std::pair<Terms, double>> scan_together(const Spectra& views,
+                                                      const std::array<double, 2>& scales, double extent,
+                                                      double stretch, size_t count) const {
     check(!views.empty() && count >= 1 && count <= 64, "give one or more views, and ask for 1 to 64 maps");
     std::vector<const Spectrum*> spectra;
     for (const auto& view : views) {
       check(view != nullptr, "a view has no spectrum");
       spectra.push_back(view.get());
     }
-    const py::gil_scoped_release released;
-    std::vector<Terms> maps;
-    for (const auto& [m, score] : search::scan({{spectra[0], planes_[0].tones}},
-                                               static_cast<double>(spectra[0]->size()) / kPilotPeriod,
-                                               {scales[0], scales[1], extent, {Affine{}}, stretch}, count,
-                                               {spectra.begin() + 1, spectra.end()}))
-      maps.push_back({m.xx, m.xy, m.x0, m.yx, m.yy, m.y0});
+    const search::Range range{scales[0], scales[1], extent, {Affine{}}, stretch};
+    const auto poses = in({views[0]}, [&](const search::Phases& phases) {
+      return phases.scan_together({spectra.begin() + 1, spectra.end()}, range, count);
+    });
+    std::vector<std::pair<Terms, double>> maps;
+    maps.reserve(poses.size());
+    for (const auto& [m, score] : poses) maps.emplace_back(Terms{m.xx, m.xy, m.x0, m.yx, m.yy, m.y0}, score);
     return maps;
   }
 
@@ -92,9 +95,38 @@ auto as_tuple(const Sighting& seen) {
   return std::make_tuple(Terms{m.xx, m.xy, m.x0, m.yx, m.yy, m.y0}, seen.score, seen.signs);
 }
 
+std::vector<Affine> maps_of(const Array<double>& terms) {
+  check(terms.size() == 0 || (terms.ndim() == 2 && terms.shape(1) == 6), "each map is a row of six terms");
+  std::vector<Affine> maps;
+  for (const double* at = terms.data(); at < terms.data() + terms.size(); at += 6)
+    maps.push_back({at[0], at[1], at[2], at[3], at[4], at[5]});
+  return maps;
+}
+
+auto as_tuples(const std::vector<Sighting>& sightings) {
+  std::vector<decltype(as_tuple({}))> tuples(sightings.size());
+  std::transform(sightings.begin(), sightings.end(), tuples.begin(), as_tuple);
+  return tuples;
+}
+
 void bind_track(py::module_& module) {
   using search::Track;
   module.attr("TRACK_BLOCK") = search::kBlock;
+  module.def("track_pattern",
+             [](const std::vector<std::tuple<Floats, double, Floats>>& levelled, const Matrix& map,
+                const std::array<double, 2>& centre, double radius, const search::Signs& signs) {
+               std::vector<search::TrackedPlane> planes;
+               std::vector<ConstPlane> periods;
+               for (const auto& [samples, step, period] : levelled) {
+                 planes.push_back({plane_of(samples), step, nullptr});
+                 periods.push_back(plane_of(period));
+               }
+               return without_gil([&] {
+                 const std::vector<search::PilotPattern> patterns(periods.begin(), periods.end());
+                 for (size_t p = 0; p < planes.size(); ++p) planes[p].pilot = &patterns[p];
+                 return search::track(planes, {{map}, {centre[0], centre[1]}, radius, signs}, 0);
+               });
+             });
   py::class_<Track>(module, "Track")
       .def_readonly("score", &Track::score)
       .def_readonly("plane_scores", &Track::plane_scores)
@@ -122,9 +154,12 @@ void bind_track(py::module_& module) {
 
 void bind_pilot(py::module_& module) {
   py::class_<Spectrum, std::shared_ptr<Spectrum>>(module, "Spectrum")
-      .def(py::init([](const Floats& plane, size_t size) {
-        return without_gil([size, from = plane_of(plane)] { return std::make_shared<Spectrum>(from, size); });
-      }))
+      .def(py::init([](const Floats& plane, size_t size, double reach) {
+             return without_gil([size, reach, from = plane_of(plane)] {
+               return std::make_shared<Spectrum>(std::make_shared<const Spectrum::Bins>(from, size, reach));
+             });
+           }),
+           py::arg(), py::arg(), py::arg("reach") = HUGE_VAL)
       .def("value", [](const Spectrum& self, float fx, float fy) {
         const auto value = self.value(fx, fy);
         return std::make_pair(value.real(), value.imag());
@@ -147,16 +182,24 @@ void bind_pilot(py::module_& module) {
            })
       .def("find",
            [](const Pilot& self, const Spectra& spectra, const std::array<double, 2>& scales, double extent,
-              const std::vector<Terms>& corrections, double stretch, bool along_axes, size_t shortlist,
+              const Array<double>& corrections, double stretch, bool along_axes, size_t shortlist,
               size_t count, double least_score) {
-             search::Range range{scales[0], scales[1], extent, {}, stretch, along_axes};
-             for (const Terms& correction : corrections) range.corrections.push_back(to_affine(correction));
+             const search::Range range{scales[0], scales[1], extent, maps_of(corrections),
+                                       stretch,   along_axes};
              const auto find = [&](const search::Phases& phases) {
                return phases.find(range, {shortlist, count, least_score});
              };
-             std::vector<decltype(as_tuple({}))> sightings;
-             for (const Sighting& seen : self.in(spectra, find)) sightings.push_back(as_tuple(seen));
-             return sightings;
+             return as_tuples(self.in(spectra, find));
+           })
+      .def("examine",
+           [](const Pilot& self, const Spectra& spectra, const Array<double>& maps, size_t shortlist,
+              double least_score) {
+             std::vector<Pose> poses;
+             for (const Affine& map : maps_of(maps)) poses.push_back({map});
+             const auto examine = [&](const search::Phases& phases) {
+               return phases.examine(poses, {shortlist, 1, least_score});
+             };
+             return as_tuples(self.in(spectra, examine));
            })
       .def("track", [](const Pilot& self, const std::vector<std::pair<Floats, double>>& planes,
                        const Matrix& map, const std::array<double, 2>& centre, double radius,

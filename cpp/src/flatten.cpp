@@ -108,7 +108,10 @@ void flatten(const Pixels& pixels, size_t factor, float backdrop, const Flattene
   require(pixels.has_alpha || out.opacity.data == nullptr, "an image without alpha has no opacity");
   in_strips(pixels, divide_up(pixels.height, factor), threads, [&](size_t begin, size_t end) {
     if (is_opaque_bytes(pixels) && pixels.channels >= 3 && factor <= kLargestByteBox) {
-      flatten_byte_rows(pixels, factor, out, begin, end);
+      // From the bottom up, since a picture that was just written still has its last rows in the cache.
+      constexpr size_t kRows = 32;
+      for (; end > begin; end -= std::min(kRows, end - begin))
+        flatten_byte_rows(pixels, factor, out, end - std::min(kRows, end - begin), end);
     } else {
       flatten_rows(pixels, factor, backdrop, out, begin, end);
     }

@@ -10,6 +10,8 @@
 namespace sidemark {
 namespace {
 
+constexpr size_t kCachedFloats = 5500;
+
 // The first column that the matrix uses, and the one past its last.
 std::pair<size_t, size_t> checked_span(const SparseMatrix& matrix, size_t columns, size_t rows) {
   uint32_t lowest = UINT32_MAX;
@@ -32,6 +34,10 @@ void multiply_both_sides(const SparseMatrix& down, const Blocks<const float>& so
   // Of a whole plane, only the columns that the second product reads go through the first.
   const size_t left = source.each_way == 1 ? used.first / kStrip * kStrip : 0;
   const size_t width = source.each_way == 1 ? used.second - left : source.width;
+  // Neighbouring outputs share most of their rows, so those are taken in pieces that stay in the nearest
+  // cache.
+  const size_t pieces = divide_up(width * down.taps, kCachedFloats);
+  const size_t piece = divide_up(divide_up(width, std::max<size_t>(pieces, 1)), 4 * kStrip) * 4 * kStrip;
   const Kernels& simd = kernels();
   const size_t stride = divide_up(source.each_way * source.width, kStrip) * kStrip;
   const Scratch<float> rows(kStrip * stride);
@@ -41,12 +47,15 @@ void multiply_both_sides(const SparseMatrix& down, const Blocks<const float>& so
   std::vector<const float*> inputs(down.taps);
   const size_t count = std::min(kStrip, out.height);
   const auto multiply_strip = [&](size_t top) {
-    for (size_t y = top; y < top + count; ++y) {
-      for (size_t block = 0; block < source.each_way; ++block) {
-        for (size_t tap = 0; tap < down.taps; ++tap)
-          inputs[tap] = source.row(static_cast<size_t>(down.columns[y * down.taps + tap]), block) + left;
-        simd.weighted_rows(inputs.data(), &down.weights[y * down.taps], down.taps, width,
-                           &rows[(y - top) * stride + block * width + left]);
+    for (size_t first = left; first < left + width; first += piece) {
+      for (size_t y = top; y < top + count; ++y) {
+        for (size_t block = 0; block < source.each_way; ++block) {
+          for (size_t tap = 0; tap < down.taps; ++tap)
+            inputs[tap] = source.row(static_cast<size_t>(down.columns[y * down.taps + tap]), block) + first;
+          simd.weighted_rows(inputs.data(), &down.weights[y * down.taps], down.taps,
+                             std::min(piece, left + width - first),
+                             &rows[(y - top) * stride + block * width + first]);
+        }
       }
     }
     simd.transpose(&rows[left], stride, kStrip, divide_up(source.each_way * width, kStrip) * kStrip,

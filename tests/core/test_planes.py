@@ -201,6 +201,18 @@ def test_elementwise_passes_match_numpy(shape):
     assert on_every_target(_core.sum_of_products, second, None) == pytest.approx(second.sum(), abs=0.01)
     assert_allclose(on_every_target(_core.add_scaled, first, second, 0.3), first + 0.3 * second, atol=1e-5)
     assert_allclose(on_every_target(_core.band_energy, np.stack([first, second])), first**2 + second**2, 1e-6)
+    bands, gains = np.stack([first, second, first * 2]), np.float32([1, 2, 3])[:, None, None]
+    faded = np.minimum(bands, 4) / 4 * gains
+    wanted = (
+        faded * first * second,
+        bands * first * second / 2,
+        first**2 * second * (faded**2).sum(0),
+        first**2 * second,
+    )
+    shaped = on_every_target(_core.shape_level, first, second, bands, 4.0, (1, 2, 3), bands, 0.5)
+    for own, literal in zip(shaped, wanted, strict=True):
+        assert_allclose(own, literal, 1e-5)
+    assert_allclose(on_every_target(_core.mix_rows, second.T, first), second.T @ first, atol=0.01)
     even, other = (np.tile(each, (2, 2)) for each in (first, second))
     cells = (shape[0], 2, shape[1], 2)
     assert_array_equal(_core.least_in_cells(even), even.reshape(cells).min(axis=(1, 3)))

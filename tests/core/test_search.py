@@ -179,7 +179,7 @@ def test_views_that_show_nothing_alone_show_their_common_map_together():
         )
 
     def error(some):
-        [found] = on_every_target(PILOT.scan_together, some, (0.8, 1.6), 120, 1.0, 1)
+        [(found, _)] = on_every_target(PILOT.scan_together, some, (0.8, 1.6), 120, 1.0, 1)
         return min(np.abs(np.subtract(sign * np.array(found), terms)[[0, 1, 3, 4]]).max() for sign in (1, -1))
 
     assert error(views) < 0.03 < error(views[:1])

@@ -28,6 +28,7 @@ using Integers = int32_t __attribute__((vector_size(4 * SIDEMARK_LANES)));
 inline Integers to_integers(Floats values) { return __builtin_convertvector(values, Integers); }
 inline Floats to_floats(Integers values) { return __builtin_convertvector(values, Floats); }
 #endif
+using Bytes = uint8_t __attribute__((vector_size(4 * SIDEMARK_LANES)));
 using Shorts = uint16_t __attribute__((vector_size(4 * SIDEMARK_LANES)));
 
 constexpr float kCounting[kStrip] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};

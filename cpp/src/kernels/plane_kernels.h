@@ -12,10 +12,10 @@ inline size_t weighted_span(const float* const* rows, const float* weights, size
   for (; i + kVectors * kWidth <= count; i += kVectors * kWidth) {
     V sums[kVectors] = {};
     for (size_t tap = 0; tap < taps; ++tap) {
-#pragma GCC unroll 4
+#pragma GCC unroll 8
       for (size_t v = 0; v < kVectors; ++v) sums[v] += load<V>(rows[tap] + i + v * kWidth) * weights[tap];
     }
-#pragma GCC unroll 4
+#pragma GCC unroll 8
     for (size_t v = 0; v < kVectors; ++v) store(sums[v], out + i + v * kWidth);
   }
   return i;
@@ -24,7 +24,8 @@ inline size_t weighted_span(const float* const* rows, const float* weights, size
 // out = sum of weights[tap] * rows[tap], which must all lie apart from it.
 inline void weighted_rows(const float* const* rows, const float* weights, size_t taps, size_t count,
                           float* out) {
-  size_t done = weighted_span<Floats, 4>(rows, weights, taps, 0, count, out);
+  size_t done = weighted_span<Floats, 8>(rows, weights, taps, 0, count, out);  // hides the additions' latency
+  done = weighted_span<Floats, 4>(rows, weights, taps, done, count, out);
   if (count >= 4 * kLanes) {  // the last span overlaps the one before, which beats a scalar tail
     if (done < count) weighted_span<Floats, 4>(rows, weights, taps, count - 4 * kLanes, count, out);
     return;
@@ -126,6 +127,23 @@ inline void sum_squares(const float* values, size_t bands, size_t count, float* 
       sum += value * value;
     }
     store(sum, out + i);
+  });
+}
+
+inline void shape_level(const LevelJob& job) {
+  cover(job.count, [j = job](auto energy, size_t i) {
+    using V = decltype(energy);
+    const V shape = load<V>(j.shape + i) * load<V>(j.coverage + i);
+    for (size_t band = 0, at = i; band < 3; ++band, at += j.count) {
+      const V gain = j.weights == nullptr ? V{} + j.band_gains[band]
+                                          : smaller(load<V>(j.weights + at), V{} + j.full_weight) *
+                                                (j.band_gains[band] / j.full_weight);
+      energy += gain * gain;
+      store(gain * shape, j.deviations + at);
+      store(load<V>(j.pilot + at) * (shape * j.pilot_gain), j.pilots + at);
+    }
+    store(load<V>(j.shape + i) * shape, j.unit_powers + i);
+    store(load<V>(j.shape + i) * shape * energy, j.payload_powers + i);
   });
 }
 

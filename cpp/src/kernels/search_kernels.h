@@ -5,49 +5,105 @@
 
 namespace sidemark::SIDEMARK_TARGET {
 
-inline void power_levels(const float* __restrict power, size_t count, uint8_t* __restrict out) {
-  for (size_t i = 0; i < count; ++i) {
-    const float level = smaller(power[i] * kPowerLevels, static_cast<float>(kTopLevel)) + 0.5F;
-    out[i] = static_cast<uint8_t>(static_cast<int>(level));
-  }
+inline void round_to_levels(const uint8_t* __restrict bytes, size_t count, uint8_t* __restrict out) {
+  for (size_t i = 0; i < count; ++i)
+    out[i] =
+        static_cast<uint8_t>((bytes[i] >= kLevelBytes[0] ? 1 : 0) + (bytes[i] >= kLevelBytes[1] ? 1 : 0) +
+                             (bytes[i] >= kLevelBytes[2] ? 1 : 0));
 }
 
 // The levels at the nearest bins. Only the fetch is scalar.
 inline void sample_levels(const PowerCurve& curve, size_t count, uint8_t* __restrict out) {
   const PowerCurve c = curve;
-  const float middle = static_cast<float>(c.stride) / 2 + 0.5F;
+  const float middle = static_cast<float>(c.size) / 2 + 0.5F;
+  const int shift = __builtin_ctz(static_cast<unsigned>(c.size));
+  constexpr int kLast = kStrip - 1;
   for (size_t first = 0; first < count; first += kLevelBatch) {
     int32_t bins[kLevelBatch];
     for (size_t i = 0; i < kLevelBatch; i += kLanes) {
-      const Floats x = load<Floats>(c.xs + first + i) * c.x_scale;
-      const Floats y = load<Floats>(c.ys + first + i) * c.y_scale;
-      const auto inside = larger(larger(x, -x), y) < c.limit;
-      store(
-          to_integers(inside ? y + 0.5F : Floats{}) * c.stride + to_integers(inside ? x + middle : Floats{}),
-          bins + i);
+      Floats x = load<Floats>(c.xs + first + i) * c.x_scale;
+      Floats y = load<Floats>(c.ys + first + i) * c.y_scale;
+      if (!c.is_inside) {
+        const auto inside = larger(larger(x, -x), y) < c.limit;
+        x = inside ? x : Floats{} - middle;
+        y = inside ? y : Floats{};
+      }
+      const Integers row = to_integers(y + 0.5F);
+      store(((row & ~kLast) << shift) + to_integers(x + middle) * static_cast<int>(kStrip) + (row & kLast),
+            bins + i);
     }
-#pragma GCC unroll 16
-    for (size_t i = 0; i < kLevelBatch; ++i) {
-      out[first + i] = c.levels[static_cast<uint32_t>(bins[i])];
+#pragma GCC unroll 32
+    for (size_t i = 0; i < kLevelBatch; i += 2) {
+      const auto pair = load<uint64_t>(bins + i);  // every target is little-endian
+      out[first + i] = c.levels[static_cast<uint32_t>(pair)];
+      out[first + i + 1] = c.levels[pair >> 32];
       __asm__("" ::: "memory");  // keeps these plain loads and stores, which beat building a vector of them
     }
   }
 }
 
-// The sums of runs of levels. No sum overflows its byte, so they are added as whole words.
-inline void sum_levels(const uint8_t* levels, const size_t* offsets, size_t taps, size_t count,
-                       uint8_t* __restrict out) {
-  for (size_t first = 0; first < count; first += kLevelBatch) {
-    Words sums[kParts] = {};
-    for (const size_t* group = offsets; group < offsets + taps; group += 8) {
-#pragma GCC unroll 8
-      for (size_t tap = 0; tap < 8; ++tap) {
-        for (size_t part = 0; part < kParts; ++part)
-          sums[part] += load<Words>(levels + first + group[tap] + part * sizeof(Words));
-      }
-    }
-    __builtin_memcpy(out + first, sums, sizeof sums);
+// Puts a row's levels, backwards, in the high halves of its bytes, and then repeats the row after itself.
+inline void add_mirror(uint8_t* row, size_t count) {
+  for (size_t near = 0, far = count - 8; near < far; near += 8, far -= 8) {
+    const auto first = load<uint64_t>(row + near);
+    const uint64_t both = first | __builtin_bswap64(load<uint64_t>(row + far)) << 4;
+    const uint64_t other = load<uint64_t>(row + far) | __builtin_bswap64(first) << 4;
+    store(both, row + near);
+    store(both, row + count + near);
+    store(other, row + far);
+    store(other, row + count + far);
   }
+}
+
+// The sums of a batch of runs of levels, for the low halves of their bytes and for the high ones. Four levels
+// fit in half a byte, and all of them in a whole one.
+[[gnu::always_inline]] inline void sum_batch(const uint8_t* levels, const size_t* offsets, size_t taps,
+                                             Bytes (&low)[kParts], Bytes (&high)[kParts]) {
+#pragma GCC unroll 2
+  for (const size_t* group = offsets; group < offsets + taps; group += 4) {
+#pragma GCC unroll 16
+    for (size_t part = 0; part < kParts; ++part) {
+      const uint8_t* from = levels + part * sizeof(Words);
+      const Words both = (load<Words>(from + group[0]) + load<Words>(from + group[1])) +
+                         (load<Words>(from + group[2]) + load<Words>(from + group[3]));
+      const Words lower = both & 0x0F0F0F0FU;
+      const Words upper = both >> 4 & 0x0F0F0F0FU;
+      low[part] += load<Bytes>(&lower);
+      high[part] += load<Bytes>(&upper);
+    }
+  }
+}
+
+inline void sum_levels(const LevelRows& row, uint8_t* __restrict low_out, uint8_t* __restrict high_out) {
+  const LevelRows r = row;
+  for (size_t first = 0; first < r.columns; first += kLevelBatch) {
+    Bytes low[kParts] = {};
+    Bytes high[kParts] = {};
+    sum_batch(r.levels + first, r.offsets, r.taps, low, high);
+    __builtin_memcpy(low_out + first, low, sizeof low);
+    __builtin_memcpy(high_out + first, high, sizeof high);
+  }
+}
+
+// The first of `rows` rows in which a sum is more than `bar`, or else `rows`.
+inline size_t find_row(const LevelRows& from, size_t rows, uint8_t bar) {
+  const LevelRows r = from;
+  const Bytes bars = Bytes{} + bar;
+  for (size_t row = 0; row < rows; ++row) {
+    Bytes most = bars;
+    for (size_t first = 0; first < r.columns; first += kLevelBatch) {
+      Bytes low[kParts] = {};
+      Bytes high[kParts] = {};
+      sum_batch(r.levels + row * r.stride + first, r.offsets, r.taps, low, high);
+      for (size_t part = 0; part < kParts; ++part) most = larger(most, larger(low[part], high[part]));
+    }
+    uint32_t over[kLanes];
+    store(most - bars, over);
+    uint32_t any = 0;
+    for (const uint32_t word : over) any |= word;
+    if (any != 0) return row;
+  }
+  return rows;
 }
 
 // The start of the first batch in which the two sums' excesses over their means have squares that add up to
@@ -76,23 +132,75 @@ inline size_t find_excess(const uint8_t* first, const uint8_t* second, const uin
   return count;
 }
 
-// The squared length of two planes' scores. Unless the pilot may have either sign, only their positive parts
-// count. Returns the largest. `count` is a multiple of kStrip.
-inline float joint_scores(const float* first, const float* second, bool either_sign, size_t count,
-                          float* out) {
-  const Floats least = Floats{} + (either_sign ? -1e9F : 0.0F);
-  Floats best{};
-  for (size_t i = 0; i < count; i += kLanes) {
-    const Floats a = larger(load<Floats>(first + i), least);
-    const Floats b = larger(load<Floats>(second + i), least);
-    store(a * a + b * b, out + i);
-    best = larger<Floats>(a * a + b * b, best);
+constexpr size_t kShiftVectors = 2;  // taken together, so that four sums grow side by side
+
+// Adds the squares of a plane's scores in rows y, -y, y + half a period and half a period - y.
+[[gnu::always_inline]] inline void add_four_rows(const ToneLines& lines, size_t y, size_t x, Floats least,
+                                                 Floats (&sums)[4][kShiftVectors]) {
+  Floats even[2][kShiftVectors] = {};  // by the parity of fy
+  Floats odd[2][kShiftVectors] = {};
+#pragma GCC unroll 2
+  for (size_t parity = 0; parity < 2; ++parity) {
+    for (size_t i = parity * lines.evens; i < (parity == 0 ? lines.evens : lines.count); ++i) {
+      const float* real = lines.values + 2 * i * kPeriodShifts + x;
+      const float cosine = lines.cosines[i][y];
+      const float sine = lines.sines[i][y];
+#pragma GCC unroll 2
+      for (size_t v = 0; v < kShiftVectors; ++v) {
+        even[parity][v] += load<Floats>(real + v * kLanes) * cosine;
+        odd[parity][v] += load<Floats>(real + kPeriodShifts + v * kLanes) * sine;
+      }
+    }
   }
-  float lanes[kLanes];
-  store(best, lanes);
-  float most = 0;
-  for (const float lane : lanes) most = larger(lane, most);
-  return most;
+#pragma GCC unroll 2
+  for (size_t v = 0; v < kShiftVectors; ++v) {
+    const Floats near[2] = {even[0][v] + even[1][v], odd[0][v] + odd[1][v]};
+    const Floats far[2] = {even[0][v] - even[1][v], odd[0][v] - odd[1][v]};
+    const Floats scores[4] = {near[0] + near[1], near[0] - near[1], far[0] + far[1], far[0] - far[1]};
+#pragma GCC unroll 4
+    for (size_t i = 0; i < 4; ++i) sums[i][v] += larger(scores[i], least) * larger(scores[i], least);
+  }
+}
+
+// The shift, as y * kPeriodShifts + x, at which the planes' scores have the greatest squared length. Unless
+// the pilot may have either sign, only their positive parts count.
+inline size_t best_of_shifts(const ToneLines* planes, size_t plane_count, bool either_sign) {
+  const Floats least = Floats{} + (either_sign ? -1e9F : 0.0F);
+  float lengths[kPeriodShifts * kPeriodShifts];
+  float top = 0;
+  size_t top_row = 0;
+  for (size_t y = 0; y <= kPeriodShifts / 4; ++y) {
+    const size_t rows[4] = {y, (kPeriodShifts - y) % kPeriodShifts, kPeriodShifts / 2 + y,
+                            kPeriodShifts / 2 - y};
+    Floats most[4] = {};
+    for (size_t x = 0; x < kPeriodShifts; x += kShiftVectors * kLanes) {
+      Floats sums[4][kShiftVectors] = {};
+      for (size_t p = 0; p < plane_count; ++p) add_four_rows(planes[p], y, x, least, sums);
+#pragma GCC unroll 4
+      for (size_t i = 0; i < 4; ++i) {
+        store(sums[i][0], lengths + rows[i] * kPeriodShifts + x);
+        store(sums[i][1], lengths + rows[i] * kPeriodShifts + x + kLanes);
+        most[i] = larger(larger(sums[i][0], sums[i][1]), most[i]);
+      }
+    }
+    for (size_t i = 0; i < 4; ++i) {
+      float lanes[kLanes];
+      store(most[i], lanes);
+      int32_t higher[kLanes];
+      store(most[i] > top ? Integers{} + 1 : Integers{}, higher);
+      int32_t any = 0;
+      for (const int32_t lane : higher) any |= lane;
+      if (any == 0) continue;
+      for (const float lane : lanes) {
+        if (lane > top) top_row = rows[i];
+        top = larger(lane, top);
+      }
+    }
+  }
+  size_t best = top_row * kPeriodShifts;
+  for (size_t at = best + 1; at < (top_row + 1) * kPeriodShifts; ++at)
+    best = lengths[at] > lengths[best] ? at : best;
+  return best;
 }
 
 }  // namespace sidemark::SIDEMARK_TARGET

@@ -79,16 +79,16 @@ inline void fft_strip(float* real, float* imag, size_t size, const float* cosine
   }
 }
 
-// One complex transform holds those of two real strips. Writes their lower halves side by side, in rows of
-// `size`. places[f] is where the transform left frequency f.
-inline void separate_strips(const float* real, const float* imag, const size_t* places, size_t size,
-                            float* out_real, float* out_imag) {
-  for (size_t f = 0; f < size / 2; ++f, out_real += size, out_imag += size) {
-    const size_t own = places[f] * kStrip;
-    const size_t mirror = places[(size - f) & (size - 1)] * kStrip;
+// One complex transform holds those of two real strips. Writes their first `rows` frequencies side by side.
+inline void separate_strips(const TransformedStrip& strip, size_t rows, size_t stride, float* out_real,
+                            float* out_imag) {
+  const TransformedStrip s = strip;
+  for (size_t f = 0; f < rows; ++f, out_real += stride, out_imag += stride) {
+    const size_t own = s.places[f] * kStrip;
+    const size_t mirror = s.places[(s.size - f) & (s.size - 1)] * kStrip;
     for (size_t i = 0; i < kStrip; i += kLanes) {
-      const Complexes a{load<Floats>(real + own + i), load<Floats>(imag + own + i)};
-      const Complexes b{load<Floats>(real + mirror + i), load<Floats>(imag + mirror + i)};
+      const Complexes a{load<Floats>(s.real + own + i), load<Floats>(s.imag + own + i)};
+      const Complexes b{load<Floats>(s.real + mirror + i), load<Floats>(s.imag + mirror + i)};
       store(a.real + b.real, out_real + i);
       store(a.imag - b.imag, out_imag + i);
       store(a.imag + b.imag, out_real + kStrip + i);
@@ -97,30 +97,53 @@ inline void separate_strips(const float* real, const float* imag, const size_t* 
   }
 }
 
-// Turns a strip's transforms into kStrip rows, each from its lowest negative frequency up.
-inline void unpack_strip(const float* strip, const size_t* places, size_t size, float* rows) {
-  // Four rows at a time: they lie a power of two apart, so more would push each other out of the cache.
-  for (size_t row = 0; row < kStrip; row += 4) {
-    for (size_t x = 0; x < size; x += kLanes) {
-      const size_t* from = places + ((x + size / 2) & (size - 1));
-      Floats four[4];
-      gather_fours([&](size_t lane) { return strip + from[lane] * kStrip + row; }, four);
-      for (size_t i = 0; i < 4; ++i) store(four[i], rows + (row + i) * size + x);
+// The power in each tile, for the strip's two rows of them, from its lowest negative frequency up.
+inline void tile_powers(const TransformedStrip& strip, float* out) {
+  static_assert(kStrip == 2 * kWhiteningTile);
+  const TransformedStrip s = strip;
+  const size_t across = s.size / kWhiteningTile;
+  for (size_t tile = 0; tile < across; ++tile) {
+    const size_t* places = s.places + ((tile * kWhiteningTile + s.size / 2) & (s.size - 1));
+    Floats sums[kParts] = {};
+    for (size_t x = 0; x < kWhiteningTile; ++x) {
+#pragma GCC unroll 16
+      for (size_t part = 0; part < kParts; ++part) {
+        const auto real = load<Floats>(s.real + places[x] * kStrip + part * kLanes);
+        const auto imag = load<Floats>(s.imag + places[x] * kStrip + part * kLanes);
+        sums[part] += real * real + imag * imag;
+      }
+    }
+    float lanes[kStrip];
+    __builtin_memcpy(lanes, sums, sizeof lanes);
+    for (size_t half = 0; half < 2; ++half) {
+      const float* at = lanes + half * kWhiteningTile;
+      out[half * across + tile] = ((at[0] + at[4]) + (at[2] + at[6])) + ((at[1] + at[5]) + (at[3] + at[7]));
     }
   }
 }
 
-inline void add_power(const float* __restrict real, const float* __restrict imag, size_t count,
-                      float* __restrict sums) {
-  for (size_t x = 0; x < count; ++x) sums[x] += real[x] * real[x] + imag[x] * imag[x];
-}
-
-inline void whiten_row(const float* __restrict gains, float cap, size_t count, float* __restrict real,
-                       float* __restrict imag, float* __restrict power) {
-  for (size_t x = 0; x < count; ++x) {
-    real[x] *= gains[x];
-    imag[x] *= gains[x];
-    power[x] = smaller(real[x] * real[x] + imag[x] * imag[x], cap);
+// `gains` are laid out as `tile_powers` writes. The power goes to `bytes`, in the order of frequency.
+inline void whiten_strip(const TransformedStrip& strip, const float* gains, uint8_t* __restrict bytes) {
+  const TransformedStrip s = strip;
+  const size_t across = s.size / kWhiteningTile;
+  for (size_t tile = 0; tile < across; ++tile, bytes += kWhiteningTile * kStrip) {
+    const size_t* places = s.places + ((tile * kWhiteningTile + s.size / 2) & (s.size - 1));
+    int32_t powers[kWhiteningTile * kStrip];
+    for (size_t i = 0; i < kStrip; i += kLanes) {
+      const Floats gain = load<Floats>(kCounting + i) < static_cast<float>(kWhiteningTile)
+                              ? Floats{} + gains[tile]
+                              : Floats{} + gains[across + tile];
+      for (size_t x = 0; x < kWhiteningTile; ++x) {
+        const size_t at = places[x] * kStrip + i;
+        const Floats real = load<Floats>(s.real + at) * gain;
+        const Floats imag = load<Floats>(s.imag + at) * gain;
+        store(real, s.real + at);
+        store(imag, s.imag + at);
+        const Floats power = smaller((real * real + imag * imag) * kPowerBytes + 0.5F, Floats{} + kTopByte);
+        store(to_integers(power), powers + x * kStrip + i);
+      }
+    }
+    for (size_t i = 0; i < kWhiteningTile * kStrip; ++i) bytes[i] = static_cast<uint8_t>(powers[i]);
   }
 }
 

@@ -54,18 +54,58 @@ struct ViewRow {
   float start[3], step[3];
 };
 
-// The scan holds a spectrum's power as small whole levels.
-constexpr float kPowerLevels = 1.4F;  // for a power of 1
-constexpr int kTopLevel = 7;
+// One level of the mark, from its shape at each of `count` places. Arrays by band hold three times as many.
+struct LevelJob {
+  size_t count;
+  const float *shape, *coverage;
+  const float* weights;  // by band: the reader's, or null. The mark fades as they fall below `full_weight`.
+  const float* pilot;    // by band
+  float full_weight, pilot_gain, band_gains[3];
+  float *deviations, *pilots;           // by band
+  float *payload_powers, *unit_powers;  // the latter for a pattern of unit power
+};
+
+constexpr size_t kWhiteningTile = 8;  // bins
+
+// kStrip transforms side by side. places[f] is where the transform left frequency f.
+struct TransformedStrip {
+  float *real, *imag;
+  const size_t* places;
+  size_t size;
+};
+
+// A spectrum keeps its power as bytes too, and the scan rounds those to small whole levels.
+constexpr float kPowerBytes = 36;  // for a power of 1
+constexpr float kTopByte = 252;
+// Powers of 0.7, 1.7 and 3 start the levels 1, 2 and 3. These step evenly in a faint tone's likelihood.
+constexpr uint8_t kLevelBytes[] = {25, 61, 108};
+constexpr int kTopLevel = 3;
 constexpr size_t kLevelBatch = 64;  // the bytes in the widest vector; counts of levels are multiples of it
 
 // The points (xs[i] * x_scale, ys[i] * y_scale) in the upper half of a power spectrum.
 struct PowerCurve {
-  const uint8_t* levels;  // rows from fy = 0, with fx = 0 in their middle
-  int stride;
-  float limit;  // past it the first level stands in
+  const uint8_t* levels;  // laid out like the bytes of Spectrum::Bins
+  int size;
+  float limit;     // past it the first level stands in
+  bool is_inside;  // no point is past it
   const float *xs, *ys;
   float x_scale, y_scale;
+};
+
+// Rows of sums, each of the levels at `taps` offsets, a multiple of 4. Each byte holds two levels.
+struct LevelRows {
+  const uint8_t* levels;
+  const size_t* offsets;
+  size_t taps, columns, stride;
+};
+
+constexpr size_t kPeriodShifts = 128;  // along each axis: the pilot's period
+
+// A plane's tones, summed along x into one line for each fy. Those with an even fy come first.
+struct ToneLines {
+  const float* values;                         // [count][real, imaginary][kPeriodShifts]
+  const float *const *cosines, *const *sines;  // by line, and then by y
+  size_t evens, count;
 };
 
 constexpr size_t kScoreBatch = 4 * kStrip;  // messages that are scored side by side
@@ -150,6 +190,7 @@ struct Kernels {
                     size_t out_stride);  // of any 4-byte items
   float (*dot_strips)(const float* first, const float* second, size_t count);
   void (*sum_squares)(const float* values, size_t bands, size_t count, float* out);
+  void (*shape_level)(const LevelJob& job);
   void (*smooth_squares)(const float* row, float side, size_t count, float* out);
   void (*weigh_row)(const float* const* rows, float side, float floor, float exponent, size_t count,
                     float* out);
@@ -161,18 +202,19 @@ struct Kernels {
   void (*view_square)(const ViewRow* rows, float* out);
   // spectrum_kernels.h
   void (*fft_strip)(float* real, float* imag, size_t size, const float* cosines, const float* sines);
-  void (*separate_strips)(const float* real, const float* imag, const size_t* places, size_t size,
-                          float* out_real, float* out_imag);
-  void (*unpack_strip)(const float* strip, const size_t* places, size_t size, float* rows);
-  void (*add_power)(const float* real, const float* imag, size_t count, float* sums);
-  void (*whiten_row)(const float* gains, float cap, size_t count, float* real, float* imag, float* power);
+  void (*separate_strips)(const TransformedStrip& strip, size_t rows, size_t stride, float* out_real,
+                          float* out_imag);
+  void (*tile_powers)(const TransformedStrip& strip, float* out);
+  void (*whiten_strip)(const TransformedStrip& strip, const float* gains, uint8_t* bytes);
   // search_kernels.h
-  void (*power_levels)(const float* power, size_t count, uint8_t* out);
+  void (*round_to_levels)(const uint8_t* bytes, size_t count, uint8_t* out);
   void (*sample_levels)(const PowerCurve& curve, size_t count, uint8_t* out);
-  void (*sum_levels)(const uint8_t* levels, const size_t* offsets, size_t taps, size_t count, uint8_t* out);
+  void (*add_mirror)(uint8_t* row, size_t count);
+  void (*sum_levels)(const LevelRows& row, uint8_t* low, uint8_t* high);
+  size_t (*find_row)(const LevelRows& from, size_t rows, uint8_t bar);
   size_t (*find_excess)(const uint8_t* first, const uint8_t* second, const uint16_t* means, int bar,
                         size_t count);
-  float (*joint_scores)(const float* first, const float* second, bool either_sign, size_t count, float* out);
+  size_t (*best_of_shifts)(const ToneLines* planes, size_t plane_count, bool either_sign);
   // tracking_kernels.h
   void (*split_cells)(const float* upper, const float* lower, size_t cells, size_t stride, float* details,
                       float* energies);

@@ -8,6 +8,7 @@
 
 #include "elementary.h"
 #include "kernels/table.h"
+#include "spectrum_bins.h"
 #include "support.h"
 
 namespace sidemark::search {
@@ -15,7 +16,7 @@ namespace {
 
 using Complex = std::complex<float>;
 constexpr size_t kPeriod = kPilotPeriod;
-constexpr size_t kWholeShifts = kPeriod * kPeriod;
+static_assert(kPeriod == kPeriodShifts);
 constexpr size_t kMaxTone = kPeriod / 2 - 1;
 constexpr double kBinsOfTypicalTone = 20;  // in units of a tone's frequency step
 
@@ -66,6 +67,50 @@ float deviation_scale(double power, size_t tones) {
   return static_cast<float>(std::sqrt(2 / std::max(power, static_cast<double>(tones))));
 }
 
+// A plane's tones as they are seen under a map, summed along x.
+class Lines {
+ public:
+  Lines(const PilotPlane& plane, const Affine& map, double bins_per_unit) : values_(2 * kMaxTone * kPeriod) {
+    const std::vector<Tone>& tones = plane.tones;
+    std::vector<Complex> seen;
+    seen.reserve(tones.size());
+    double power = 0;
+    for (const Tone& tone : tones)
+      power += std::norm(seen.emplace_back(observe(*plane.spectrum, tone, map, bins_per_unit)));
+    const float scale = deviation_scale(power, tones.size());
+    std::vector<const float*> inputs(2 * tones.size());
+    std::vector<float> weights(4 * tones.size());
+    float* const imag_weights = &weights[2 * tones.size()];
+    for (size_t k = 0, taps = 0; k < tones.size(); ++k) {
+      const size_t wave = static_cast<size_t>(std::abs(tones[k].fx)) * kPeriod;
+      const float side = tones[k].fx < 0 ? -scale : scale;
+      inputs[taps] = &waves().cosines[wave];
+      weights[taps] = scale * seen[k].real();
+      imag_weights[taps++] = scale * seen[k].imag();
+      inputs[taps] = &waves().sines[wave];
+      weights[taps] = side * seen[k].imag();
+      imag_weights[taps++] = -side * seen[k].real();
+      if (k + 1 < tones.size() && tones[k + 1].fy == tones[k].fy) continue;
+      float* line = &values_[2 * count_ * kPeriod];
+      kernels().weighted_rows(inputs.data(), weights.data(), taps, kPeriod, line);
+      kernels().weighted_rows(inputs.data(), imag_weights, taps, kPeriod, line + kPeriod);
+      taps = 0;
+      cosines_[count_] = &waves().cosines[static_cast<size_t>(tones[k].fy) * kPeriod];
+      sines_[count_++] = &waves().sines[static_cast<size_t>(tones[k].fy) * kPeriod];
+      evens_ += tones[k].fy % 2 == 0 ? 1 : 0;
+    }
+  }
+
+  [[nodiscard]] ToneLines view() const {
+    return {values_.data(), cosines_.data(), sines_.data(), evens_, count_};
+  }
+
+ private:
+  Scratch<float> values_;
+  std::array<const float*, kMaxTone> cosines_{}, sines_{};
+  size_t evens_ = 0, count_ = 0;
+};
+
 // A direct search: tries each direction both ways, and halves the step when none helps.
 template <typename Score>
 Pose climb(const Affine& start, const std::vector<Affine>& directions, int halvings, Score score) {
@@ -106,6 +151,11 @@ void keep_best(std::vector<Scored>& poses, size_t count) {
   poses.resize(std::min(count, poses.size()));
 }
 
+size_t climbed_count(const Cascade& cascade) {
+  require(cascade.shortlist >= 1 && cascade.shortlist <= 4096, "the shortlist must hold 1 to 4096 maps");
+  return cascade.shortlist + std::max<size_t>(cascade.shortlist / 2, 1);
+}
+
 }  // namespace
 
 void prepare_tones(std::vector<PilotPlane>& planes) {
@@ -119,8 +169,9 @@ void prepare_tones(std::vector<PilotPlane>& planes) {
                   std::abs(tone.phase) < 100,
               "a tone is on an axis, too high, or has no phase");
     }
-    std::stable_sort(plane.tones.begin(), plane.tones.end(),
-                     [](const Tone& a, const Tone& b) { return a.fy < b.fy; });
+    std::stable_sort(plane.tones.begin(), plane.tones.end(), [](const Tone& a, const Tone& b) {
+      return std::pair(a.fy % 2, a.fy) < std::pair(b.fy % 2, b.fy);
+    });
   }
 }
 
@@ -130,7 +181,7 @@ double Phases::power_score(const Affine& map) const {
     float excess = 0;
     for (const Tone& tone : plane.tones) {
       const auto [fx, fy] = bins_of(tone, map, bins_per_unit_);
-      excess += plane.spectrum->power(fx, fy) - 1;
+      excess += plane.spectrum->bins().rough_power(fx, fy) - 1;
     }
     if (excess > 0) total += excess * excess / static_cast<double>(plane.tones.size());
   }
@@ -158,68 +209,16 @@ Sighting Phases::judge(const Affine& map) const {
   return sighting;
 }
 
-// The plane's score at every whole shift: an inverse Fourier transform of a few tones, along x and then y.
-void Phases::shift_scores(const PilotPlane& plane, const Affine& map, float* scores) const {
-  const Kernels& simd = kernels();
-  const Scratch<float> lines(2 * (kMaxTone + 2) * kPeriod);
-  std::vector<const float*> inputs;
-  std::vector<float> real_weights;
-  std::vector<float> imag_weights;
-  std::vector<const float*> real_lines;
-  std::vector<const float*> imag_lines;
-  std::vector<size_t> line_frequencies;
-  double power = 0;
-  for (size_t k = 0; k < plane.tones.size(); ++k) {
-    const Tone& tone = plane.tones[k];
-    const Complex seen = observe(*plane.spectrum, tone, map, bins_per_unit_);
-    power += std::norm(seen);
-    const size_t wave = static_cast<size_t>(std::abs(tone.fx)) * kPeriod;
-    const float side = tone.fx < 0 ? -1 : 1;
-    inputs.insert(inputs.end(), {&waves().cosines[wave], &waves().sines[wave]});
-    real_weights.insert(real_weights.end(), {seen.real(), side * seen.imag()});
-    imag_weights.insert(imag_weights.end(), {seen.imag(), -side * seen.real()});
-    if (k + 1 < plane.tones.size() && plane.tones[k + 1].fy == tone.fy) continue;
-    float* line = &lines[2 * static_cast<size_t>(tone.fy) * kPeriod];
-    simd.weighted_rows(inputs.data(), real_weights.data(), inputs.size(), kPeriod, line);
-    simd.weighted_rows(inputs.data(), imag_weights.data(), inputs.size(), kPeriod, line + kPeriod);
-    real_lines.push_back(line);
-    imag_lines.push_back(line + kPeriod);
-    line_frequencies.push_back(static_cast<size_t>(tone.fy));
-    inputs.clear();
-    real_weights.clear();
-    imag_weights.clear();
-  }
-  const float scale = deviation_scale(power, plane.tones.size());
-  const size_t count = line_frequencies.size();
-  real_weights.resize(count);
-  imag_weights.resize(count);
-  float* even = lines.data();  // no tone has fy = 0
-  float* odd = even + kPeriod;
-  const std::array<const float*, 2> halves{even, odd};
-  const std::array<std::array<float, 2>, 2> mixes{{{scale, scale}, {scale, -scale}}};
-  for (size_t y = 0; y <= kPeriod / 2; ++y) {  // rows y and -y share their products
-    for (size_t i = 0; i < count; ++i) {
-      real_weights[i] = waves().cosines[line_frequencies[i] * kPeriod + y];
-      imag_weights[i] = waves().sines[line_frequencies[i] * kPeriod + y];
-    }
-    simd.weighted_rows(real_lines.data(), real_weights.data(), count, kPeriod, even);
-    simd.weighted_rows(imag_lines.data(), imag_weights.data(), count, kPeriod, odd);
-    simd.weighted_rows(halves.data(), mixes[0].data(), 2, kPeriod, scores + y * kPeriod);
-    simd.weighted_rows(halves.data(), mixes[1].data(), 2, kPeriod,
-                       scores + (kPeriod - y) % kPeriod * kPeriod);
-  }
-}
-
+// The score at every whole shift is an inverse Fourier transform of a few tones, along x and then y.
 Sighting Phases::best_shift(const Affine& map) const {
   check_map(map);
-  const Scratch<float> scores(2 * kWholeShifts);
   Affine placed{map.xx, map.xy, 0, map.yx, map.yy, 0};
-  for (size_t p = 0; p < planes_.size(); ++p) shift_scores(planes_[p], placed, &scores[p * kWholeShifts]);
-  if (planes_.size() == 1) std::fill_n(&scores[kWholeShifts], kWholeShifts, 0.0F);
-  const float top =
-      kernels().joint_scores(scores.data(), &scores[kWholeShifts], either_sign_, kWholeShifts, scores.data());
-  const auto at =
-      static_cast<size_t>(std::find(scores.data(), &scores[kWholeShifts - 1], top) - scores.data());
+  std::vector<Lines> lines;
+  lines.reserve(planes_.size());
+  std::array<ToneLines, 2> planes{};
+  for (size_t p = 0; p < planes_.size(); ++p)
+    planes[p] = lines.emplace_back(planes_[p], placed, bins_per_unit_).view();
+  const size_t at = kernels().best_of_shifts(planes.data(), planes_.size(), either_sign_);
   const size_t row = at / kPeriod;
   placed.x0 = static_cast<double>(at % kPeriod);
   placed.y0 = static_cast<double>(row);
@@ -256,9 +255,34 @@ Sighting Phases::refine(const Affine& map) const {
 }
 
 std::vector<Sighting> Phases::find(const Range& range, const Cascade& cascade) const {
-  require(cascade.shortlist >= 1 && cascade.shortlist <= 4096, "the shortlist must hold 1 to 4096 maps");
-  std::vector<Pose> poses = scan(planes_, bins_per_unit_, range, 2 * cascade.shortlist);
+  return examine(scan(planes_, bins_per_unit_, range, climbed_count(cascade)), cascade);
+}
+
+std::vector<Pose> Phases::scan_together(const std::vector<const Spectrum*>& others, const Range& range,
+                                        size_t count) const {
+  const PilotPlane& plane = planes_[0];
+  const auto score = [&](const Affine& map) {
+    double excess = 0;
+    for (const Tone& tone : plane.tones) {
+      const auto [fx, fy] = bins_of(tone, map, bins_per_unit_);
+      excess += plane.spectrum->bins().rough_power(fx, fy) - 1;
+      for (const Spectrum* other : others) excess += other->bins().rough_power(fx, fy) - 1;
+    }
+    return excess / std::sqrt(static_cast<double>(plane.tones.size() * (others.size() + 1)));
+  };
+  std::vector<Pose> poses = scan({plane}, bins_per_unit_, range, count, others);
+  for (Pose& pose : poses) pose = climb(pose.map, linear_directions(bins_per_unit_), 0, score);
+  keep_best(poses, count);
+  return poses;
+}
+
+std::vector<Sighting> Phases::examine(std::vector<Pose> poses, const Cascade& cascade) const {
+  for (const Pose& pose : poses) check_map(pose.map);
   const std::vector<Affine> directions = linear_directions(bins_per_unit_);
+  if (poses.size() > climbed_count(cascade)) {
+    for (Pose& pose : poses) pose.score = power_score(pose.map);
+    keep_best(poses, climbed_count(cascade));
+  }
   for (Pose& pose : poses) {
     pose = climb(pose.map, directions, 0, [&](const Affine& map) { return power_score(map); });
   }

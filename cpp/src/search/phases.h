@@ -42,10 +42,14 @@ class Phases {
   [[nodiscard]] Sighting refine(const Affine& map) const;
   // The whole cascade: scans the power, climbs its peaks, tests their phases, and refines the best.
   [[nodiscard]] std::vector<Sighting> find(const Range& range, const Cascade& cascade) const;
+  // The linear maps under which the first plane's tones have most power, over it and `others`, best first.
+  [[nodiscard]] std::vector<Pose> scan_together(const std::vector<const Spectrum*>& others,
+                                                const Range& range, size_t count) const;
+  // `find` from these linear maps, with no scan.
+  [[nodiscard]] std::vector<Sighting> examine(std::vector<Pose> poses, const Cascade& cascade) const;
 
  private:
   [[nodiscard]] double power_score(const Affine& map) const;
-  void shift_scores(const PilotPlane& plane, const Affine& map, float* scores) const;
 
   const std::vector<PilotPlane>& planes_;
   double bins_per_unit_;

@@ -7,156 +7,27 @@
 
 #include "elementary.h"
 #include "kernels/table.h"
+#include "search/levels.h"
+#include "search/peaks.h"
 #include "support.h"
 
 namespace sidemark::search {
 namespace {
 
-constexpr double kStepTimesExtent = 2.5;  // a step of angle or scale moves a typical tone by 0.4 of its width
-constexpr double kAxisSteps = 1.3;        // a single axis moves a tone less than a scale does
-constexpr double kStretchSteps = 2;       // between neighbours in the lattice of stretches
+constexpr double kStepTimesExtent = 3.3;  // a step of angle or scale moves a typical tone by half its width
+constexpr double kAxisSteps = 1.2;        // a single axis moves a tone less than a scale does
+constexpr double kStretchSteps = 1.55;    // between neighbours in the lattice of stretches
+constexpr float kSameBin = 0.9F;
+constexpr uint8_t kUnknown = 0x11;  // the usual level, for a frequency that the spectrum does not reach
 constexpr double kWidestAxisRatio = 2.3;
-constexpr double kSameSteps = 2;  // maps that are closer than this are one peak
-// Of a byte level on noise, whose power is exponential.
-constexpr double kMeanLevel = 1.361, kLevelDeviation = 1.41;
-constexpr double kWorthKeeping = 3.5;  // deviations
-constexpr size_t kTonesInAByte = 32;
-static_assert(kTonesInAByte * kTopLevel < 256);
+constexpr double kSameSteps = 1.6;  // maps that are closer than this are one peak
 
 int steps_of(double value, double step) {
   return static_cast<int>(std::lround(elementary::log(value) / step));
 }
 size_t whole_batches(double count) {
-  return divide_up(static_cast<size_t>(count) + 1, kLevelBatch) * kLevelBatch;
+  return divide_up(static_cast<size_t>(std::max(count, 0.0)) + 1, kLevelBatch) * kLevelBatch;
 }
-
-// A byte image of one plane's power, and the offset in it of each tone.
-struct SlidingMap {
-  std::vector<uint8_t> levels;
-  size_t stride = 0;  // from one row of hypotheses to the next
-  std::vector<size_t> offsets;
-};
-
-// Keeps the best places over many slides.
-class Peaks {
- public:
-  Peaks(const std::vector<PilotPlane>& planes, size_t count) : count_(count) {
-    for (size_t p = 0; p < planes.size(); ++p) {
-      const auto tones = static_cast<double>(planes[p].tones.size());
-      const auto bytes = static_cast<double>(divide_up(planes[p].tones.size(), kTonesInAByte));
-      means_[p] = static_cast<uint16_t>(std::lround(kMeanLevel * tones / bytes));
-      deviation_ = std::max(deviation_, kLevelDeviation * std::sqrt(tones) / bytes);
-    }
-    bar_ = static_cast<int>((kWorthKeeping * deviation_) * (kWorthKeeping * deviation_));
-  }
-
-  // map_at(row, column) is the hypothesis that a place stands for.
-  template <typename MapAt>
-  void slide(const std::vector<SlidingMap>& maps, size_t rows, size_t columns, MapAt map_at) {
-    const Kernels& simd = kernels();
-    for (std::vector<uint8_t>& sums : sums_) sums.assign(columns, 0);
-    tried_ += rows * columns;
-    for (size_t row = 0; row < rows; ++row) {
-      for (size_t p = 0; p < maps.size(); ++p) add_tones(simd, maps[p], row, sums_[p]);
-      for (size_t from = 0; from < columns;) {
-        from += simd.find_excess(&sums_[0][from], &sums_[1][from], means_.data(), bar_, columns - from);
-        for (const size_t end = std::min(from + kLevelBatch, columns); from < end; ++from) {
-          const int own = excess(from);
-          if (own > bar_ && own >= excess((from + 1) % columns) && (from == 0 || own > excess(from - 1)))
-            keep({map_at(static_cast<double>(row), static_cast<double>(from)), static_cast<double>(own)});
-        }
-      }
-    }
-  }
-
-  [[nodiscard]] size_t tried() const { return tried_; }
-
-  void append_to(std::vector<Pose>& poses) const {
-    for (const Pose& peak : best_) poses.push_back({peak.map, std::sqrt(peak.score) / deviation_});
-  }
-
- private:
-  // More tones than a byte can sum are averaged by groups.
-  static void add_tones(const Kernels& simd, const SlidingMap& map, size_t row, std::vector<uint8_t>& sums) {
-    const uint8_t* levels = &map.levels[row * map.stride];
-    const size_t tones = map.offsets.size();
-    if (tones <= kTonesInAByte) {
-      simd.sum_levels(levels, map.offsets.data(), tones, sums.size(), sums.data());
-      return;
-    }
-    std::vector<size_t> totals(sums.size());
-    for (size_t first = 0; first < tones; first += kTonesInAByte) {
-      simd.sum_levels(levels, &map.offsets[first], std::min(kTonesInAByte, tones - first), sums.size(),
-                      sums.data());
-      for (size_t i = 0; i < sums.size(); ++i) totals[i] += sums[i];
-    }
-    for (size_t i = 0; i < sums.size(); ++i)
-      sums[i] = static_cast<uint8_t>(totals[i] / divide_up(tones, kTonesInAByte));
-  }
-
-  // Either plane may have lost its pilot, so only what each has above its mean counts.
-  [[nodiscard]] int excess(size_t column) const {
-    const int first = std::max(sums_[0][column] - means_[0], 0);
-    const int second = std::max(sums_[1][column] - means_[1], 0);
-    return first * first + second * second;
-  }
-
-  void keep(const Pose& peak) {
-    const auto better = [](const Pose& a, const Pose& b) { return a.score > b.score; };
-    best_.insert(std::upper_bound(best_.begin(), best_.end(), peak, better), peak);
-    if (best_.size() <= count_) return;
-    bar_ = static_cast<int>(best_.back().score);
-    best_.pop_back();
-  }
-
-  size_t count_;
-  size_t tried_ = 0;
-  std::array<uint16_t, 2> means_{};
-  double deviation_ = 0;
-  int bar_ = 0;
-  std::array<std::vector<uint8_t>, 2> sums_;
-  std::vector<Pose> best_;  // in order
-};
-
-// A spectrum's power as bytes, a quarter of the size, so that sampling it stays in the cache.
-class Levels {
- public:
-  // Several spectra are averaged, with their contrast raised so that noise varies about as it does in one.
-  explicit Levels(const std::vector<const Spectrum*>& spectra)
-      : stride_(static_cast<int>(spectra[0]->size())),
-        limit_(spectra[0]->limit()),
-        levels_(spectra[0]->size() * spectra[0]->size() / 2) {
-    const size_t bins = spectra[0]->size() * spectra[0]->size() / 2;
-    std::vector<float> pooled;
-    if (spectra.size() > 1) {
-      std::vector<const float*> powers;
-      for (const Spectrum* spectrum : spectra) {
-        require(spectrum->size() == spectra[0]->size(), "spectra to average must be of one size");
-        powers.push_back(spectrum->powers());
-      }
-      const float root = std::sqrt(static_cast<float>(spectra.size()));
-      const std::vector<float> shares(spectra.size(), 1 / root);
-      pooled.resize(bins);
-      kernels().weighted_rows(powers.data(), shares.data(), shares.size(), bins, pooled.data());
-      for (float& power : pooled) power = std::max(power - root + 1, 0.0F);
-    }
-    kernels().power_levels(pooled.empty() ? spectra[0]->powers() : pooled.data(), bins, levels_.data());
-    levels_[0] = 1;  // for all that lies past the limit
-  }
-
-  [[nodiscard]] float limit() const { return limit_; }
-
-  void sample(const std::vector<float>& xs, float x_scale, const std::vector<float>& ys, float y_scale,
-              uint8_t* out) const {
-    kernels().sample_levels({levels_.data(), stride_, limit_, xs.data(), ys.data(), x_scale, y_scale},
-                            xs.size(), out);
-  }
-
- private:
-  int stride_;
-  float limit_;
-  Scratch<uint8_t> levels_;
-};
 
 // Maps that keep areas and do not turn, on a hexagonal lattice, from the least stretch outwards.
 std::vector<Affine> stretches(double ratio, double spacing) {
@@ -187,11 +58,11 @@ class TurnScan {
            const Range& range)
       : planes_(planes),
         levels_(levels),
-        angles_(whole_batches(kPi * range.extent / kStepTimesExtent - kLevelBatch / 3.0)),
+        angles_(whole_batches(kPi * range.extent / kStepTimesExtent - kLevelBatch / 2.0)),
         step_(kPi / static_cast<double>(angles_)),
         first_scale_(steps_of(range.min_scale, step_)),
         scales_(static_cast<size_t>(steps_of(range.max_scale, step_) - first_scale_) + 1),
-        stretches_(stretches(range.stretch, kStretchSteps * step_)),
+        stretches_(stretches(range.stretch, kStretchSteps * kStepTimesExtent / range.extent)),
         maps_(planes.size()) {
     const int slack = steps_of(range.stretch, 2 * step_) + 1;
     for (size_t p = 0; p < planes.size(); ++p) {
@@ -204,52 +75,71 @@ class TurnScan {
       first_radii_[p] = lowest - slack;
       maps_[p].stride = 2 * angles_;
       const size_t rows = static_cast<size_t>(highest - lowest + 2 * slack) + scales_;
-      maps_[p].levels.assign(rows * 2 * angles_, 1);
+      maps_[p].levels.assign(rows * 2 * angles_, kUnknown);
       for (int row = first_radii_[p] + first_scale_; radii_[p].size() < rows; ++row) {
         const auto radius = static_cast<float>(bins_per_unit * elementary::exp(step_ * row));
         if (radius > 1.5F * levels[p].limit()) break;
         radii_[p].push_back(radius);
       }
     }
-    for (size_t a = 0; a < angles_; ++a)
-      directions_.push_back(elementary::direction(step_ * static_cast<double>(a)));
+    for (size_t a = 0; a < angles_; ++a) {
+      const auto [cosine, sine] = elementary::direction(step_ * static_cast<double>(a));
+      circle_.xs.push_back(static_cast<float>(cosine));
+      circle_.ys.push_back(static_cast<float>(sine));
+    }
   }
 
   void run(const Affine& correction, Peaks& peaks) {
     draw(correction);
     for (size_t number = 0; number < stretches_.size(); ++number) {
       if (number != placed_) place_tones(number);
-      for (const double mirror : {1.0, -1.0}) {
-        const Affine shaped = stretches_[number] * Affine{mirror, 0, 0, 0, 1, 0};
-        for (size_t p = 0; p < maps_.size(); ++p) maps_[p].offsets = offsets_[p][mirror < 0 ? 1 : 0];
-        // A tone at f on the grid shows at (the map transposed) f in the picture.
-        peaks.slide(maps_, scales_, angles_, [&](double row, double column) {
-          const double scale = elementary::exp(step_ * (row + first_scale_));
-          const elementary::Direction turn = elementary::direction(step_ * column);
-          const double cosine = scale * turn.cosine;
-          const double sine = scale * turn.sine;
-          return shaped * Affine{cosine, sine, 0, -sine, cosine, 0} * correction;
-        });
-      }
+      // A tone at f on the grid shows at (the map transposed) f in the picture.
+      peaks.slide(maps_, scales_, angles_, [&](size_t row, size_t column, bool is_mirrored) {
+        const double scale = elementary::exp(step_ * (static_cast<double>(row) + first_scale_));
+        const elementary::Direction turn =
+            elementary::direction(step_ * static_cast<double>(is_mirrored ? angles_ - 1 - column : column));
+        const double cosine = scale * turn.cosine;
+        const double sine = scale * turn.sine;
+        return stretches_[number] * Affine{is_mirrored ? -1.0 : 1.0, 0, 0, 0, 1, 0} *
+               Affine{cosine, sine, 0, -sine, cosine, 0} * correction;
+      });
     }
   }
 
  private:
+  // A mirror turns the angles round, so its levels are each row's, backwards.
   void draw(const Affine& correction) {
-    std::vector<float> xs(angles_);
-    std::vector<float> ys(angles_);
-    for (size_t a = 0; a < angles_; ++a) {
-      const auto [cosine, sine] = directions_[a];
-      const double y = correction.xy * cosine + correction.yy * sine;
-      xs[a] = static_cast<float>((correction.xx * cosine + correction.yx * sine) * (y < 0 ? -1 : 1));
-      ys[a] = static_cast<float>(std::abs(y));
+    const auto xx = static_cast<float>(correction.xx);
+    const auto xy = static_cast<float>(correction.xy);
+    const auto yx = static_cast<float>(correction.yx);
+    const auto yy = static_cast<float>(correction.yy);
+    curve_.reach = 1.001F * std::sqrt(std::max(xx * xx + yx * yx, xy * xy + yy * yy));
+    curve_.xs.resize(angles_);
+    curve_.ys.resize(angles_);
+    const float* __restrict cosines = circle_.xs.data();
+    const float* __restrict sines = circle_.ys.data();
+    float* __restrict xs = curve_.xs.data();
+    float* __restrict ys = curve_.ys.data();
+    for (size_t a = 0, count = angles_; a < count; ++a) {
+      const float y = xy * cosines[a] + yy * sines[a];
+      xs[a] = (xx * cosines[a] + yx * sines[a]) * std::copysign(1.0F, y);
+      ys[a] = std::abs(y);
     }
+    const size_t stride = 2 * angles_;
     for (size_t p = 0; p < planes_.size(); ++p) {
-      uint8_t* row = maps_[p].levels.data();
-      for (const float radius : radii_[p]) {
-        levels_[p].sample(xs, radius, ys, radius, row);
-        row = std::copy_n(row, angles_, row + angles_);
+      const std::vector<float>& radii = radii_[p];
+      uint8_t* const levels = maps_[p].levels.data();
+      // Near the centre, two rows lie within one bin, and share their samples.
+      size_t shared = 0;
+      while (shared + 1 < radii.size() && radii[shared + 1] - radii[shared] < kSameBin) shared += 2;
+      for (size_t row = 0; row < radii.size(); row += row < shared ? 2 : 1) {
+        const float radius = row < shared ? (radii[row] + radii[row + 1]) / 2 : radii[row];
+        levels_[p].sample(curve_, radius, radius, levels + row * stride);
       }
+      for (size_t row = 0; row < radii.size(); row += row < shared ? 2 : 1)
+        kernels().add_mirror(levels + row * stride, angles_);
+      for (size_t row = 0; row < shared; row += 2)
+        std::copy_n(levels + row * stride, stride, levels + (row + 1) * stride);
     }
   }
 
@@ -257,23 +147,20 @@ class TurnScan {
     placed_ = number;
     const Affine& stretch = stretches_[number];
     for (size_t p = 0; p < planes_.size(); ++p) {
-      for (std::vector<size_t>& offsets : offsets_[p]) offsets.clear();
+      maps_[p].offsets.clear();
       for (const Tone& tone : planes_[p].tones) {
         const double x = stretch.xx * tone.fx + stretch.yx * tone.fy;
         const double y = stretch.xy * tone.fx + stretch.yy * tone.fy;
-        const size_t row =
-            static_cast<size_t>(steps_of(x * x + y * y, 2 * step_) - first_radii_[p]) * maps_[p].stride;
-        const auto angle =
-            static_cast<size_t>(std::lround((elementary::atan2(y, x) + 2 * kPi) / step_)) % angles_;
-        offsets_[p][0].push_back(row + angle);
-        offsets_[p][1].push_back(row + angles_ - angle);
+        const auto row = static_cast<size_t>(steps_of(x * x + y * y, 2 * step_) - first_radii_[p]);
+        const auto angle = static_cast<size_t>(std::lround((elementary::atan2(y, x) + 2 * kPi) / step_));
+        maps_[p].offsets.push_back(row * maps_[p].stride + angle % angles_);
       }
     }
   }
 
   const std::vector<PilotPlane>& planes_;
   const std::vector<Levels>& levels_;
-  std::vector<elementary::Direction> directions_;
+  Curve circle_, curve_;                     // the latter after the latest correction
   std::array<std::vector<float>, 2> radii_;  // by plane and row, in bins
   size_t angles_;                            // over half a turn
   double step_;
@@ -282,8 +169,7 @@ class TurnScan {
   std::vector<Affine> stretches_;
   std::vector<SlidingMap> maps_;
   std::array<int, 2> first_radii_{};
-  size_t placed_ = SIZE_MAX;                                   // the stretch that `offsets_` are for
-  std::array<std::array<std::vector<size_t>, 2>, 2> offsets_;  // by plane, as they are and mirrored
+  size_t placed_ = SIZE_MAX;  // the stretch that the maps' offsets are for
 };
 
 // Rows are the logarithm of fy, and columns that of |fx|, for positive and then for negative fx. Each row of
@@ -312,32 +198,41 @@ void scan_axes(const std::vector<PilotPlane>& planes, const std::vector<Levels>&
   }
   std::vector<SlidingMap> maps;
   for (const Levels& plane : levels) {
-    SlidingMap& map =
-        maps.emplace_back(SlidingMap{std::vector<uint8_t>(rows * 2 * columns, 1), 2 * columns + 1, {}});
-    std::vector<float> xs;
-    while (xs.size() < columns && (xs.size() % kLevelBatch != 0 || bins[xs.size()] < plane.limit()))
-      xs.push_back(bins[xs.size()]);
-    const std::vector<float> ones(xs.size(), 1);
+    SlidingMap& map = maps.emplace_back(
+        SlidingMap{std::vector<uint8_t>(rows * 2 * columns, kUnknown), 2 * columns + 1, {}});
+    Curve line;
+    while (line.xs.size() < columns &&
+           (line.xs.size() % kLevelBatch != 0 || bins[line.xs.size()] < plane.limit()))
+      line.xs.push_back(bins[line.xs.size()]);
+    const size_t count = line.xs.size();
+    line.ys.assign(count, 1);
+    line.reach = std::max(line.xs.empty() ? 0 : line.xs.back(), 1.0F);
     for (size_t row = 0; row < rows && bins[row + ratios / 2] < plane.limit(); ++row) {
-      plane.sample(xs, 1, ones, bins[row + ratios / 2], &map.levels[row * 2 * columns]);
-      plane.sample(xs, -1, ones, bins[row + ratios / 2], &map.levels[(row * 2 + 1) * columns]);
+      uint8_t* __restrict positive = &map.levels[row * 2 * columns];
+      uint8_t* __restrict negative = &map.levels[(row * 2 + 1) * columns];
+      plane.sample(line, 1, bins[row + ratios / 2], positive);
+      plane.sample(line, -1, bins[row + ratios / 2], negative);
+      for (size_t i = 0; i < count; ++i) {  // a mirror swaps the two
+        const uint8_t own = positive[i];
+        positive[i] = static_cast<uint8_t>(own | negative[i] << 4);
+        negative[i] = static_cast<uint8_t>(negative[i] | own << 4);
+      }
     }
   }
-  for (int variant = 0; variant < 4; ++variant) {
-    const bool mirrored = variant % 2 == 1;
-    const bool turned = variant >= 2;
+  for (const bool turned : {false, true}) {
     for (size_t p = 0; p < planes.size(); ++p) {
       maps[p].offsets.clear();
       for (const Tone& tone : planes[p].tones) {
         auto x = static_cast<size_t>(steps_of(std::abs(tone.fx), step) - lowest);
         auto y = static_cast<size_t>(steps_of(tone.fy, step) - lowest);
         if (turned) std::swap(x, y);
-        maps[p].offsets.push_back(((tone.fx < 0) != mirrored ? columns : 0) + y * 2 * columns + x);
+        maps[p].offsets.push_back((tone.fx < 0 ? columns : 0) + y * 2 * columns + x);
       }
     }
-    peaks.slide(maps, scales, ratios, [&](double row, double column) {
-      const double down = elementary::exp(step * (row + first_scale));
-      const double across = (mirrored ? -down : down) * elementary::exp(step * (column - middle));
+    peaks.slide(maps, scales, ratios, [&](size_t row, size_t column, bool is_mirrored) {
+      const double down = elementary::exp(step * (static_cast<double>(row) + first_scale));
+      const double across =
+          (is_mirrored ? -down : down) * elementary::exp(step * (static_cast<double>(column) - middle));
       return turned ? Affine{0, down, 0, across, 0, 0} : Affine{across, 0, 0, 0, down, 0};
     });
   }

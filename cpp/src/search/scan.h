@@ -1,8 +1,9 @@
 // The coarse stage of the pilot search: the power at the pilot's frequencies under millions of linear maps.
 //
 // Turning or scaling a picture turns or scales its spectrum. On axes of angle and logarithmic radius that
-// only slides the pilot's tones over a fixed image of the power, so each hypothesis is a sum of a few bytes,
-// and a whole vector of hypotheses is tried at once. A stretch moves the tones before they slide.
+// only slides the pilot's tones over a fixed image of the power, so each hypothesis is a sum of a few levels,
+// and a whole vector of hypotheses is tried at once, each with its mirror image. A stretch moves the tones
+// before they slide.
 #pragma once
 
 #include <cstddef>

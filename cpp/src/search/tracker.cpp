@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "elementary.h"
+#include "elementwise.h"
 #include "kernels/table.h"
 #include "support.h"
 
@@ -250,13 +251,13 @@ class Tracker {
       for (size_t shift = 0; shift < kShifts; ++shift) {
         const float* pilot = plane.pilot->from(kBlock * x + kReach - static_cast<int>(shift % kShiftsAcross),
                                                kBlock * y + kReach - static_cast<int>(shift / kShiftsAcross));
-        const float correlation = simd.dot_block(samples.data(), pilot, PilotPattern::kRow);
+        const float correlation = simd.dot_block(samples.data(), pilot, plane.pilot->row());
         block.correlations[shift] += trust_[p] * correlation;
         if (shift == kNoShift) block.plane_correlations[p] = correlation;
       }
       for (size_t i = 0; i < kDecoys.size(); ++i) {
         const float* decoy = plane.pilot->from(kBlock * x + kDecoys[i][0], kBlock * y + kDecoys[i][1]);
-        block.decoys[i] += trust_[p] * simd.dot_block(samples.data(), decoy, PilotPattern::kRow);
+        block.decoys[i] += trust_[p] * simd.dot_block(samples.data(), decoy, plane.pilot->row());
       }
       correlations_ += kShifts + kDecoys.size();
       block.plane_variances[p] = variance;
@@ -362,30 +363,47 @@ class Tracker {
 
 }  // namespace
 
-PilotPattern::PilotPattern(const std::vector<Tone>& tones) : samples_(4 * kRow * kRow) {
-  std::array<float, kPilotPeriod> wave{};
-  const double amplitude = std::sqrt(2 / static_cast<double>(tones.size()));  // for a mean power of 1
+PilotPattern::PilotPattern(const std::vector<Tone>& tones) {
+  constexpr size_t kPeriod = kPilotPeriod;
+  std::array<float, kPeriod> wave{};
+  std::vector<float> period(kPeriod * kPeriod);
   for (const Tone& tone : tones) {
-    for (size_t i = 0; i < kPilotPeriod; ++i)
+    for (size_t i = 0; i < kPeriod; ++i)
       wave[i] = static_cast<float>(
-          amplitude *
-          elementary::direction(2 * kPi * static_cast<double>(i) / kPilotPeriod + tone.phase).cosine);
-    for (size_t i = 0; i < samples_.size(); ++i) {
-      const size_t parities = i / (kRow * kRow);
-      const size_t x = 2 * (i % kRow) + parities % 2;
-      const size_t y = 2 * (i / kRow % kRow) + parities / 2;
-      samples_[i] +=
-          wave[(static_cast<size_t>(tone.fx + kPilotPeriod) * x + static_cast<size_t>(tone.fy) * y) %
-               kPilotPeriod];
+          elementary::direction(2 * kPi * static_cast<double>(i) / kPeriod + tone.phase).cosine);
+    for (size_t i = 0; i < period.size(); ++i)
+      period[i] += wave[(static_cast<size_t>(tone.fx + kPilotPeriod) * i +
+                         static_cast<size_t>(tone.fy) * (i / kPeriod)) %
+                        kPeriod];
+  }
+  lay_out({period.data(), kPeriod, kPeriod});
+}
+
+PilotPattern::PilotPattern(ConstPlane period) { lay_out(period); }
+
+// With a mean power of 1.
+void PilotPattern::lay_out(ConstPlane period) {
+  require(period.width == period.height && is_power_of_two(period.width) && period.width >= kBlock,
+          "a pattern's period is a square whose side is a power of two, from 32");
+  const double power = sum_of_products(period.data, period.data, period.size());
+  require(power > 0 && std::isfinite(power), "a pattern must be finite, and not blank");
+  const auto scale = static_cast<float>(std::sqrt(static_cast<double>(period.size()) / power));
+  period_ = period.width;
+  samples_.resize(4 * row() * row());
+  float* to = samples_.data();
+  for (size_t parities = 0; parities < 4; ++parities) {
+    for (size_t y = 0; y < row(); ++y) {
+      const float* from = period.row((2 * y + parities / 2) & (period_ - 1));
+      for (size_t x = 0; x < row(); ++x) *to++ = scale * from[(2 * x + parities % 2) & (period_ - 1)];
     }
   }
 }
 
 const float* PilotPattern::from(int x, int y) const {
   const size_t column =
-      static_cast<size_t>(x) % kPilotPeriod;  // the period divides 2^64, so this wraps rightly
-  const size_t row = static_cast<size_t>(y) % kPilotPeriod;
-  return &samples_[((row % 2 * 2 + column % 2) * kRow + row / 2) * kRow + column / 2];
+      static_cast<size_t>(x) & (period_ - 1);  // the period divides 2^64, so this wraps rightly
+  const size_t line = static_cast<size_t>(y) & (period_ - 1);
+  return &samples_[((line % 2 * 2 + column % 2) * row() + line / 2) * row() + column / 2];
 }
 
 Track track(const std::vector<TrackedPlane>& planes, const Start& start, double hopeless) {

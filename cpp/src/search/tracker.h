@@ -19,12 +19,16 @@ namespace sidemark::search {
 class PilotPattern {
  public:
   explicit PilotPattern(const std::vector<Tone>& tones);
-  // Rows are kRow apart. Samples, along a row and between rows, are two apart on the grid.
+  // Any pattern that repeats, such as a whole mark whose codeword is known. One square period, on the grid.
+  explicit PilotPattern(ConstPlane period);
+  // Rows are row() apart. Samples, along a row and between rows, are two apart on the grid.
   [[nodiscard]] const float* from(int x, int y) const;
-
-  static constexpr size_t kRow = (kPilotPeriod + kBlock) / 2;
+  [[nodiscard]] size_t row() const { return (period_ + kBlock) / 2; }
 
  private:
+  void lay_out(ConstPlane period);
+
+  size_t period_ = 0;
   std::vector<float> samples_;
 };
 
