@@ -17,6 +17,7 @@ class GainsAtPitch:
     channels: tuple[float, ...]
     pilots: tuple[float, ...]  # by plane
     variance_floor: float  # without one, the game gives flat areas nothing
+    evenness: float = 0.0  # from 0 to 1: how far a region that drowns the mark is raised towards the others
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +32,8 @@ class Ramp:
 class PowerTuning:
     """Where the mark goes. docs/tuning.md says which values are fitted and which are chosen."""
 
-    # A large image's hardest edit is the thumbnail, which keeps only the coarse level. In a small one JPEG
-    # takes the pilot first, and the stronger mark would show as grain in a sky, so its floor is lower.
+    # A large image keeps its finest level and its chroma through most edits, and is hard to find in a crop.
+    # A small one's stronger mark would show as grain in a sky, so its floor is lower.
     by_pitch: tuple[GainsAtPitch, ...] = (
         GainsAtPitch(
             pitch=0.7,
@@ -43,15 +44,30 @@ class PowerTuning:
         GainsAtPitch(
             pitch=1.25,
             channels=(0.295, 0.207, 0.995, 0.733, 0.949, 0.861, 0.21, 0.17),
-            pilots=(0.225, 0.075),
+            pilots=(0.225, 0.1),
             variance_floor=4.0,
         ),
         GainsAtPitch(
             pitch=3.0,
-            channels=(0.286, 0.144, 0.765, 0.574, 1.09, 1.21, 0.15, 0.055),
-            pilots=(0.165, 0.055),
+            channels=(1.11, 0.256, 0.84, 0.437, 0.845, 0.807, 0.195, 0.159),
+            pilots=(0.276, 0.184),
             variance_floor=24.0,
+            evenness=0.6,
         ),
+        GainsAtPitch(
+            pitch=6.5,
+            channels=(0.631, 0.236, 0.619, 0.485, 1.18, 1.26, 0.317, 0.182),
+            pilots=(0.188, 0.196),
+            variance_floor=24.0,
+            evenness=0.6,
+        ),
+    )
+    # In place of the large rows, for a picture that is mostly pure white or black. Theirs would show there.
+    page_gains: GainsAtPitch = GainsAtPitch(
+        pitch=3.0,
+        channels=(0.286, 0.144, 0.765, 0.574, 1.09, 1.21, 0.15, 0.055),
+        pilots=(0.165, 0.055),
+        variance_floor=24.0,
     )
     # For the finest level, against its number of places.
     fine_boost: Ramp = Ramp(between=(2500, 12000), gains=(3.0, 0.85))
@@ -115,6 +131,8 @@ class VisibilityBudget:
     at_threshold: float = 18.0  # at a predicted margin of 0 dB
     per_db: float = 1.5  # less, for each dB of margin
     least: float = 12.8
+    # On the least, against the pitch: a large picture gives more of the budget to its coarse layer.
+    large_share: Ramp = Ramp(between=(1.5, 3.0), gains=(1.0, 0.88))
     usual: float = 14.0  # the first guess
     most: float = 20.0  # after making up for what a codec took
     good_share: float = 0.8  # if this much of the mark is left, its loss is not worth another round
@@ -126,6 +144,21 @@ class VisibilityBudget:
     lowest_psnr: float = 35.0  # for pictures so busy that the visibility model would allow anything
     make_up_exponent: float = 0.2  # 1 would make up a loss in full, but a stronger mark also loses less
     clipping_exponent: float = 0.4  # the same for clipping alone: what is clipped off cannot be seen
+
+
+@dataclass(frozen=True, kw_only=True)
+class PilotTuning:
+    """Keeps the mark findable. A score is luma's pilot over the whole picture, in deviations of chance."""
+
+    score_factor: float = 1.05  # the search's score, over the one that is predicted from the host
+    # The rest are choices. A crop to 5% has a fifth of the score, and the search needs about 8.
+    wanted: float = 37.0
+    highest_gain: float = 2.0  # on the pilot, at the cost of the payload
+    gain_exponent: float = 0.7  # 1 would make up all that is missing that way
+    worth: float = 16.5  # the most visibility that the rest of it may cost
+    lowest_share: float = 0.7  # of the planned score. If the output has less, the pilot is raised.
+    highest_make_up: float = 1.5
+    least: float = 16.0  # of both planes together. Under it there is a warning.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +177,7 @@ class CoarseTuning:
     fading_side: float = 2520.0  # pixels: in a square this large, the layer is so broad that it counts half
     fading_order: float = 2.05
     # The rest are choices.
-    points: float = 1.15  # its part of the budget, besides what the fine layer no longer spends on thumbnails
+    points: float = 1.03  # its part of the budget, besides what the fine layer no longer spends on thumbnails
     longest_move: float = 0.65
     heaviest_load: float = (
         3.0  # at a given PSNR its part grows with the frame's length, up to this many times
@@ -186,6 +219,25 @@ class ReadingTuning:
     )
     own_power: float = 0.4  # what a channel's power counts for, beside its agreement with the others
     reweighting_rounds: int = 2  # a choice of cost: each is one more pass of the decoder
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchTuning:
+    """What the search follows up, in deviations of chance. A lower value finds more, and takes longer."""
+
+    # Of a seed: to be tracked by the deep search, to be tracked by the normal one, and to be read at once.
+    faint_seed: float = 5.12
+    likely_seed: float = 5.73
+    clear_seed: float = 6.11
+    pooled_power: float = 4.96  # of many tiles together, for their phases to be tested
+    # Of a track: to be kept after a faint seed, and to be read at once.
+    hopeless_faint_track: float = 6.26
+    strong_track: float = 7.39
+    # The rest are choices.
+    hopeless_track: float = 5.0  # after a likely seed. Fitting a warp to noise reaches about this.
+    flip: float = 3.5  # it is one of only 24 guesses
+    sibling: float = 4.7  # with the linear map known, only the shifts are guessed
+    hopeless_piece: float = 3.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -237,9 +289,11 @@ class Tuning:
     visibility: VisibilityModel = VisibilityModel()
     margin: MarginModel = MarginModel()
     budget: VisibilityBudget = VisibilityBudget()
+    pilot: PilotTuning = PilotTuning()
     coarse: CoarseTuning = CoarseTuning()
     aim: AimTuning = AimTuning()
     reading: ReadingTuning = ReadingTuning()
+    search: SearchTuning = SearchTuning()
     threshold: ThresholdModel = ThresholdModel()
     video: VideoTuning = VideoTuning()
 

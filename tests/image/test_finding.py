@@ -204,7 +204,7 @@ def test_several_keys_share_the_work_that_needs_no_key(monkeypatch):
 def test_the_work_stops_growing_with_the_area(monkeypatch):
     counts, spectrum = [], _core.Spectrum
     monkeypatch.setattr(
-        _core, "Spectrum", lambda plane, size: counts.append(plane.size) or spectrum(plane, size)
+        _core, "Spectrum", lambda plane, *more: counts.append(plane.size) or spectrum(plane, *more)
     )
     work = []
     for shape in ((1000, 1000), (2000, 2000), (6000, 6000), (300, 120_000)):

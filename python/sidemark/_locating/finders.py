@@ -13,23 +13,15 @@ from dataclasses import replace
 from typing import Literal, NamedTuple, get_args
 
 from .._format import KeyTables
-from .._picture import Affine, Planes, Raster, aligned
+from .._picture import Affine, Planes, aligned
+from .._tuning import SearchTuning
 from . import plans
+from .ahead import in_order
 from .placement import Placement, open_shifts
 from .pyramid import Pyramid
-from .seeds import (
-    CLEAR_SEED,
-    FAINT_SEED,
-    LIKELY_SEED,
-    Seed,
-    piece_views,
-    pilot_for,
-    scattered,
-    seeds_in,
-    siblings,
-)
-from .tracking import Track, follow
-from .views import Scan, View, tile
+from .seeds import Seed, piece_views, pilot_for, pooled_seeds, scattered, seeds_in, siblings
+from .tracking import Track, follow, untracked
+from .views import View
 
 Search = Literal["aligned", "normal", "deep"]
 SEARCHES: tuple[Search, ...] = get_args(Search)
@@ -37,9 +29,6 @@ SEARCHES: tuple[Search, ...] = get_args(Search)
 _FLIPS = [Affine(x, 0, 0, 0, y, 0) for x in (1, -1) for y in (1, -1)]
 _FLIPS += [Affine(0, x, 0, y, 0, 0) for x in (1, -1) for y in (1, -1)]
 
-# Scores, in deviations.
-_FLIP_FOUND = 3.5  # a flip is one of only 24 guesses
-_STRONG_TRACK = 9.0
 # Limits for each key, which bound the time that any picture can take.
 _MOST_SEEDS = {"normal": 24, "deep": 160}
 _MOST_STRONG_READS = {"normal": 12, "deep": 64}
@@ -59,18 +48,10 @@ def unmoved(planes: Planes, keys: int) -> Iterator[Proposal]:
 
 
 def locate(
-    planes: Planes, tables: Sequence[KeyTables], search: Search, full: Callable[[], Raster] | None = None
+    pyramid: Pyramid, tables: Sequence[KeyTables], search: Search, tuning: SearchTuning
 ) -> Iterator[Proposal]:
-    """`full` decodes the image at its full size, where `planes` come from a draft."""
     if search != "aligned":
-        yield from filter(_is_affordable, _searched(Pyramid(planes, full), tables, search))
-
-
-def locate_in_frames(
-    planes: Planes, others: Sequence[Raster], tables: Sequence[KeyTables], search: Search
-) -> Iterator[Proposal]:
-    """The search, with the evidence of further frames added to that of `planes`."""
-    return filter(_is_affordable, _searched(Pyramid(planes, None, others), tables, search))
+        yield from filter(_is_affordable, _searched(pyramid, tables, search, tuning))
 
 
 def _is_affordable(proposal: Proposal) -> bool:
@@ -84,45 +65,49 @@ def _unmoved(planes: Planes) -> list[Affine]:
     return [aligned(planes.size, side) for side in dict.fromkeys((*sides, of_video))]
 
 
-def _searched(pyramid: Pyramid, tables: Sequence[KeyTables], search: Search) -> Iterator[Proposal]:
-    finders = [_Finder(own) for own in tables]
+def _searched(
+    pyramid: Pyramid, tables: Sequence[KeyTables], search: Search, tuning: SearchTuning
+) -> Iterator[Proposal]:
+    finders = [_Finder(own, tuning) for own in tables]
 
     def by_each(find: Callable[..., Iterator[Placement]], *shared: object) -> Iterator[Proposal]:
         """What is `shared` needs no key, so it is made once for them all."""
         for key, finder in enumerate(finders):
             yield from (Proposal(placement, [key]) for placement in find(finder, *shared))
 
-    def through(pyramid: Pyramid, views: plans.Views) -> Iterator[Proposal]:
-        for view, scan in views:
-            yield from by_each(_Finder.search, pyramid, view, scan)
+    def through(pyramid: Pyramid, steps: plans.Steps) -> Iterator[Proposal]:
+        scanned = in_order(lambda step: [each.seeds(step) for each in finders], steps, pyramid.planes.threads)
+        for by_key in scanned:
+            for key, seeds in enumerate(by_key):
+                yield from (Proposal(placement, [key]) for placement in finders[key].follow(pyramid, seeds))
 
-    whole = tile(pyramid.whole)
-    yield from by_each(_Finder.flips, pyramid.planes, whole)
-    yield from by_each(_Finder.search_whole, pyramid, whole)
-    del whole  # its spectra are the largest
-    yield from through(pyramid, plans.normal(pyramid))
+    plan = plans.Plan(pyramid)
+    yield from by_each(_Finder.flips, pyramid.planes, plan.whole)
+    yield from by_each(_Finder.search_whole, pyramid, plan.whole)
+    yield from through(pyramid, plan.normal())
     yield from by_each(_Finder.best_weak)
     if search != "deep":
         return
     for finder in finders:
         finder.depth = "deep"
-    yield from through(pyramid, plans.deep(pyramid))
+    yield from through(pyramid, plan.deep())
     pyramid.release_detail()
-    yield from by_each(_Finder.search_scattered, pyramid, piece_views(pyramid.whole))
-    if turned := pyramid.with_other_chroma():
-        yield from through(turned, plans.turned_hue(turned))
+    yield from by_each(_Finder.search_scattered, pyramid, plan.pooled_tiles, piece_views(pyramid.whole))
+    if turned := pyramid.with_other_chroma():  # only a crop needs chroma at all
+        yield from through(turned, plans.crops(turned))
     yield from by_each(_Finder.best_weak)
 
 
 class _Finder:
     """One key's search."""
 
-    def __init__(self, tables: KeyTables) -> None:
+    def __init__(self, tables: KeyTables, tuning: SearchTuning) -> None:
         self.depth: Search = "normal"
-        self._tables = tables
+        self._tables, self._tuning = tables, tuning
         self._seeds_tracked = self._sweeps = 0
         self._proposed: list[Track] = []
         self._weak: list[tuple[Seed, Track]] = []
+        self._clear: list[tuple[Seed, Pyramid]] = []
 
     def flips(self, planes: Planes, whole: View) -> Iterator[Placement]:
         """The whole picture on any grid: mirrored, turned by quarters, or inverted."""
@@ -132,11 +117,11 @@ class _Finder:
             (*pilot_for(self._tables).judge(whole.spectra, flip @ whole.to_image)[1:], flip) for flip in flips
         ]
         for score, (luma, chroma), flip in heapq.nlargest(2, judged):
-            if score >= _FLIP_FOUND and (flip not in _unmoved(planes) or luma < 0):
+            if score >= self._tuning.flip and (flip not in _unmoved(planes) or luma < 0):
                 yield replace(Placement.whole(planes, flip), signs=(luma, chroma))
 
     def search_whole(self, pyramid: Pyramid, whole: View) -> Iterator[Placement]:
-        for seed in seeds_in(whole, plans.WHOLE, self._tables, LIKELY_SEED):
+        for seed in seeds_in(whole, plans.WHOLE, self._tables, self._tuning.likely_seed):
             if not self._is_known(seed):
                 yield from self._follow(seed, pyramid)
                 # A pilot too faint to track may still be exact, and the mark everywhere.
@@ -146,16 +131,17 @@ class _Finder:
                     placement, shifts=open_shifts(seed.centre, self._tables.format), signs=seed.signs
                 )
 
-    def search(self, pyramid: Pyramid, view: View, scan: Scan) -> Iterator[Placement]:
-        least = FAINT_SEED if self.depth == "deep" else LIKELY_SEED
-        for seed in seeds_in(view, scan, self._tables, least):
-            if not self._is_known(seed):
-                yield from self._follow(seed, pyramid)
+    def seeds(self, step: plans.Step) -> list[Seed]:
+        """It changes nothing, so any thread may run it."""
+        least = self._tuning.faint_seed if self.depth == "deep" else self._tuning.likely_seed
+        if len(step.views) > 1:
+            return pooled_seeds(step.views, step.scan, self._tables, self._tuning)
+        return seeds_in(step.views[0], step.scan, self._tables, least)
 
-    def search_scattered(self, pyramid: Pyramid, views: list[View]) -> Iterator[Placement]:
-        return self._pieces(pyramid, scattered(views, plans.SCALES, self._tables))
+    def search_scattered(self, pyramid: Pyramid, lumas: list[View], views: list[View]) -> Iterator[Placement]:
+        return self.follow(pyramid, scattered(lumas, views, plans.SCALES, self._tables, self._tuning))
 
-    def _pieces(self, pyramid: Pyramid, seeds: list[Seed]) -> Iterator[Placement]:
+    def follow(self, pyramid: Pyramid, seeds: list[Seed]) -> Iterator[Placement]:
         for seed in seeds:
             if not self._is_known(seed):
                 yield from self._follow(seed, pyramid)
@@ -167,6 +153,10 @@ class _Finder:
             if self._weak:
                 self._proposed.append(self._weak.pop()[1])
                 yield self._proposed[-1].placement
+        if self._clear:
+            seed, pyramid = max(self._clear, key=lambda pair: pair[0].score)
+            self._clear.clear()
+            yield untracked(seed, pyramid, self._tables.format)
 
     def _is_known(self, seed: Seed) -> bool:
         return any(track.explains(seed) for track in self._proposed)
@@ -178,10 +168,13 @@ class _Finder:
         ):
             return
         self._seeds_tracked += 1
-        track = follow(seed, pyramid, self._tables)
+        track = follow(seed, pyramid, self._tables, self._tuning)
+        if seed.score >= self._tuning.clear_seed and not seed.is_piece:
+            self._clear.append((seed, pyramid))
         if track is None:
             return
-        if track.score < _STRONG_TRACK and seed.score < CLEAR_SEED and not seed.is_piece:
+        is_weak = track.score < self._tuning.strong_track and seed.score < self._tuning.clear_seed
+        if is_weak and not seed.is_piece:
             self._weak.append((seed, track))
             return
         self._proposed.append(track)
@@ -189,4 +182,5 @@ class _Finder:
         # The caller wants more, so this may be one of several pieces.
         if not seed.is_piece and self._sweeps < _MOST_SWEEPS and track.may_be_a_piece():
             self._sweeps += 1
-            yield from self._pieces(pyramid, siblings(track.placement, pyramid, self._tables))
+            pieces = siblings(track.placement, pyramid, self._tables, self._tuning.sibling)
+            yield from self.follow(pyramid, pieces)

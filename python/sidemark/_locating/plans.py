@@ -6,60 +6,143 @@ so a slower machine finds as much. The number of views grows with the image's ar
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 from .. import _core
+from .._format import FORMAT_1
 from .._picture import Affine, Perspective, aligned
 from .pyramid import Level, Pyramid
 from .tilts import tilts
-from .views import LONGEST_SIDE, Scan, View, rectified, tile, tiles
+from .views import LONGEST_SIDE, Scan, View, level_for, rectified, tile, tiles, to_level
 
-Views = Iterator[tuple[View, Scan]]
+
+class Step(NamedTuple):
+    """Several views have their power pooled, to find a linear map that they share."""
+
+    views: list[View]
+    scan: Scan
+
+
+Steps = Iterator[Step]
 
 _LARGE_TILE, _SMALL_TILE = 300, 148  # the most that transforms of 512 and 256 take
+_MEDIUM_TILE = 220
+_SMALL_STRIDE, _MOST_POOLED = 120, 32
 SCALES = (0.85, 1.65)  # a little more than lies between two levels
 _ANY_SCALE = (0.5, 2.3)
 _COARSE_SCALES = (0.7, 1.9)
-_TILT_SCALES = (1.0, 2.1)
+_TILT_SCALES, _CLOSE_UP_SCALES = (1.0, 2.1), (1.0, 1.8)
 # The change of depth across the frame, as a share of the distance. These are 42° at a focal length
 # of 0.7 frame widths, and 40° at 0.9.
 _STEEPEST, _STEEPEST_CLOSE_UP = 1.29, 0.93
 _LARGEST_SCALE = 2.8  # beyond it too few tones are left
 _OUTLINE_SIDE = 310
-_CLEAR_OUTLINE = 0.6
+_OUTLINE_SPAN, _OUTLINE_SCALES = _LARGE_TILE / 0.85, (0.8, 2.2)  # the former in samples of its view
+_ASPECT_STEP, _ASPECT_STEPS = 0.005, 45  # a tilt hides the picture's proportions by up to 1.5 times
+_FIRST_OUTLINES, _MOST_OUTLINES, _CLEAR_OUTLINE = 2, 6, 0.6
 
 WHOLE = Scan(scales=_ANY_SCALE, along_axes=True, shortlist=12, count=2)
+_LONG_SHORTLIST = 36  # the deep search goes back to the likeliest views, and tests the phases of more maps
 
 
-def normal(pyramid: Pyramid) -> Views:
-    """After the whole image's own view."""
-    yield from _crops(pyramid)
-    yield from _outlines(pyramid, 2, _CLEAR_OUTLINE)
-    yield tile(pyramid.whole, _SMALL_TILE, planes=1), Scan(scales=SCALES, stretch=1.5, shortlist=8)
-    if not _is_small(pyramid):
-        yield from _large_tiles(pyramid)
+class Plan:
+    """For one image. It keeps what the two depths share."""
+
+    def __init__(self, pyramid: Pyramid) -> None:
+        self._pyramid, self.whole = pyramid, tile(pyramid.whole)
+
+    def normal(self) -> Steps:
+        """After the whole image's own view."""
+        pyramid = self._pyramid
+        yield from self._crops
+        yield from self._rectified(self._outlines[: self._clear_outlines])
+        yield self._stretches(1.5)
+        if not _is_small(pyramid):
+            yield from _large_tiles(pyramid)
+
+    def deep(self) -> Steps:
+        """After the normal plan."""
+        pyramid = self._pyramid
+        yield Step([self.whole], replace(WHOLE, shortlist=_LONG_SHORTLIST))
+        del self.whole  # its spectra are the largest
+        for step in self._crops:
+            yield Step(step.views, replace(step.scan, shortlist=_LONG_SHORTLIST // 2))
+        if _is_small(pyramid):
+            yield from _large_tiles(pyramid)
+        yield from self._rectified(self._outlines[self._clear_outlines :])
+        yield from _tilts(pyramid, 0.9 * pyramid.whole.pitch, _STEEPEST, _TILT_SCALES)
+        yield from _tilts(
+            pyramid, 1.5 * pyramid.whole.pitch, _STEEPEST_CLOSE_UP, _CLOSE_UP_SCALES
+        )  # the picture fills the frame
+        yield self._stretches(2.3)
+        # Close up, perspective and bends are no more than a stretch.
+        scan = Scan(scales=SCALES, stretch=1.25, shortlist=3)
+        yield from (Step([view], scan) for view in self._small_tiles)
+        yield from _medium_tiles(pyramid)
+
+    @functools.cached_property
+    def _crops(self) -> list[Step]:
+        return list(crops(self._pyramid))
+
+    @functools.cached_property
+    def _small_tiles(self) -> list[View]:
+        return list(tiles(self._pyramid.whole, _SMALL_TILE, _SMALL_STRIDE, planes=1))
+
+    @property
+    def pooled_tiles(self) -> list[View]:
+        return self._small_tiles[:_MOST_POOLED]
+
+    def _stretches(self, ratio: float) -> Step:
+        """All the tiles of a stretched picture show one map."""
+        return Step(self.pooled_tiles, Scan(scales=SCALES, stretch=ratio, shortlist=8, count=2))
+
+    @functools.cached_property
+    def _outlines(self) -> list[tuple[Perspective, float]]:
+        """A picture's four sides, where they show, give its perspective and leave only its proportions."""
+        planes = self._pyramid.planes
+        to_small = aligned(planes.size, _OUTLINE_SIDE)
+        width, height = (round(side * to_small.scale) for side in planes.size)
+        if not 32 <= min(width, height) <= max(width, height) <= 1024:
+            return []
+        to_image = to_small.inverse() @ Affine.scaling(1, (1 - width) / 2, (1 - height) / 2)
+        planes = self._pyramid.small_planes
+        small = [planes.sample(samples, to_image, width, height) for samples in planes.samples]
+        return [
+            (Perspective.onto([to_image(*terms[place : place + 2]) for place in range(0, 8, 2)]), score)
+            for terms, score in _core.find_outlines(small, _MOST_OUTLINES)
+        ]
+
+    @property
+    def _clear_outlines(self) -> int:
+        return sum(score >= _CLEAR_OUTLINE for _, score in self._outlines[:_FIRST_OUTLINES])
+
+    def _rectified(self, outlines: list[tuple[Perspective, float]]) -> Steps:
+        for outline, _ in outlines:
+            sides = outline.nearest_affine(0.5, 0.5)
+            aspect = math.sqrt(math.hypot(sides.xx, sides.yx) / math.hypot(sides.xy, sides.yy))
+            share = 1 / _OUTLINE_SPAN  # of the outline, in each sample
+            to_image = outline.after(Affine(share / aspect, 0, 0.5, 0, share * aspect, 0.5))
+            level = level_for(self._pyramid, to_image.nearest_affine(0, 0).scale)
+            view = rectified(level, to_image, to_level(to_image, _LARGE_TILE, level.to_image), _LARGE_TILE)
+            yield Step([view], _whole_pictures())
+            yield Step([view], Scan(scales=_OUTLINE_SCALES, corrections=(), along_axes=True, shortlist=4))
 
 
-def deep(pyramid: Pyramid) -> Views:
-    """After the normal plan."""
-    if _is_small(pyramid):
-        yield from _large_tiles(pyramid)
-    yield from _outlines(pyramid, 6, 0)
-    yield from _tilts(pyramid, 0.9 * pyramid.whole.pitch, _STEEPEST)
-    yield from _tilts(pyramid, 1.5 * pyramid.whole.pitch, _STEEPEST_CLOSE_UP)  # the picture fills the frame
-    yield tile(pyramid.whole, 176, planes=1), Scan(scales=SCALES, stretch=2.3, shortlist=12)
-    # Close up, perspective and bends are no more than a stretch.
-    for view in tiles(pyramid.whole, _SMALL_TILE, 120, planes=1):
-        yield view, Scan(scales=SCALES, stretch=1.25)
-    for level in _tile_levels(pyramid)[:3]:  # a faint mark in a cut-out, which a large tile would drown
-        yield from _tiles(pyramid, level, 220, 0.8)
-
-
-def turned_hue(pyramid: Pyramid) -> Views:
-    """With the other chroma. Only a small crop needs chroma at all."""
-    yield tile(pyramid.whole), WHOLE
-    yield from _crops(pyramid)
+@functools.cache
+def _whole_pictures() -> Scan:
+    """If an outline holds the whole original, its area is known. Of so few maps, a faint one stands out."""
+    scale, steps = FORMAT_1.grid_sides[0] / _OUTLINE_SPAN, range(-_ASPECT_STEPS, _ASPECT_STEPS + 1)
+    maps = tuple(
+        flip @ Affine(xx=scale * (1 + _ASPECT_STEP) ** step, yy=scale / (1 + _ASPECT_STEP) ** step)
+        for step in steps
+        for flip in (Affine(), Affine(xx=-1), Affine(0, 1, 0, 1, 0, 0), Affine(0, -1, 0, 1, 0, 0))
+    )
+    return Scan(scales=_OUTLINE_SCALES, maps=maps, shortlist=8)
 
 
 def _tile_levels(pyramid: Pyramid) -> list[Level]:
@@ -73,9 +156,20 @@ def _is_small(pyramid: Pyramid) -> bool:
     return whole.pitch < 1.3 and max(whole.width, whole.height) <= LONGEST_SIDE
 
 
-def _large_tiles(pyramid: Pyramid) -> Views:
-    for level in _tile_levels(pyramid):
-        yield from _tiles(pyramid, level, _LARGE_TILE, 0.9)
+def _large_tiles(pyramid: Pyramid) -> Steps:
+    for number, level in enumerate(_tile_levels(pyramid)):
+        yield from _tiles(level, _LARGE_TILE, 0.9, _scales(pyramid, level), 1 if number else 4)
+
+
+def _medium_tiles(pyramid: Pyramid) -> Steps:
+    """A faint mark in a cut-out, which a large tile would drown."""
+    levels = _tile_levels(pyramid)[:3]
+    yield from _tiles(levels[0], _MEDIUM_TILE, 0.8, SCALES, 1 if _is_small(pyramid) else 4)
+    for coarser, level in itertools.pairwise(
+        levels
+    ):  # the same on finer levels, with a quarter of the transform
+        ratio = coarser.pitch / level.pitch
+        yield from _tiles(coarser, _SMALL_TILE, 0.85, (ratio * SCALES[0], ratio * SCALES[1]), 1)
 
 
 def _scales(pyramid: Pyramid, level: Level) -> tuple[float, float]:
@@ -83,40 +177,31 @@ def _scales(pyramid: Pyramid, level: Level) -> tuple[float, float]:
     return SCALES[0], _LARGEST_SCALE if level is (pyramid.whole, *pyramid.finer)[-1] else SCALES[1]
 
 
-def _crops(pyramid: Pyramid) -> Views:
+def crops(pyramid: Pyramid) -> Steps:
     """A small crop is a few grid samples, much enlarged."""
     for level in pyramid.coarser:
-        yield tile(level, _LARGE_TILE), Scan(scales=_COARSE_SCALES, shortlist=4)
+        yield Step([tile(level, _LARGE_TILE)], Scan(scales=_COARSE_SCALES, shortlist=4))
 
 
-def _tiles(pyramid: Pyramid, level: Level, side: int, stride: float) -> Views:
+def _tiles(level: Level, side: int, stride: float, scales: tuple[float, float], shortlist: int) -> Steps:
     """A picture that is one part of the image."""
-    return ((view, Scan(scales=_scales(pyramid, level))) for view in tiles(level, side, stride * side))
+    scan = Scan(scales=scales, shortlist=shortlist)
+    return (Step([view], scan) for view in tiles(level, side, stride * side, largest_scale=scales[1]))
 
 
-def _tilts(pyramid: Pyramid, pitch: float, steepest: float) -> Views:
+def _tilts(pyramid: Pyramid, pitch: float, steepest: float, scales: tuple[float, float]) -> Steps:
     """A camera's perspective, where no outline gives it away."""
-    for tilt, corrections in tilts(round(max(pyramid.planes.size) / pitch / 10) * 10, _SMALL_TILE, steepest):
-        view = rectified(pyramid, tilt.then(Affine.scaling(pitch)), _SMALL_TILE)
-        yield view, Scan(scales=_TILT_SCALES, corrections=corrections, shortlist=1)
+    level, frame = level_for(pyramid, pitch), round(max(pyramid.planes.size) / pitch / 10) * 10
+    for to_image, matrix, scan in _tilted_maps(frame, pitch, level.to_image, steepest, scales):
+        yield Step([rectified(level, to_image, matrix, _SMALL_TILE)], scan)
 
 
-def _outlines(pyramid: Pyramid, count: int, least_score: float) -> Views:
-    """A picture's four sides, where they show, give its perspective and leave only its proportions."""
-    planes = pyramid.planes
-    to_small = aligned(planes.size, _OUTLINE_SIDE)
-    width, height = (round(side * to_small.scale) for side in planes.size)
-    if not 32 <= min(width, height) <= max(width, height) <= 1024:
-        return
-    to_image = to_small.inverse() @ Affine.scaling(1, (1 - width) / 2, (1 - height) / 2)
-    small = [planes.sample(samples, to_image, width, height) for samples in planes.samples]
-    side = _LARGE_TILE
-    for terms, score in _core.find_outlines(small, count):
-        if score < least_score:
-            break
-        outline = Perspective.onto([to_image(*terms[place : place + 2]) for place in range(0, 8, 2)])
-        sides = outline.nearest_affine(0.5, 0.5)
-        aspect = math.sqrt(math.hypot(sides.xx, sides.yx) / math.hypot(sides.xy, sides.yy))
-        share = 0.85 / side  # of the outline, in each sample
-        view = rectified(pyramid, outline.after(Affine(share / aspect, 0, 0.5, 0, share * aspect, 0.5)), side)
-        yield view, Scan(scales=(0.8, 2.2), corrections=(), along_axes=True, shortlist=4)
+@functools.lru_cache(8)  # a batch has few sizes of picture
+def _tilted_maps(
+    frame: int, pitch: float, level: Affine, steepest: float, scales: tuple[float, float]
+) -> list[tuple[Perspective, tuple[float, ...], Scan]]:
+    guesses = ((tilt.then(Affine.scaling(pitch)), own) for tilt, own in tilts(frame, _SMALL_TILE, steepest))
+    return [
+        (to_image, to_level(to_image, _SMALL_TILE, level), Scan(scales=scales, corrections=corrections))
+        for to_image, corrections in guesses
+    ]

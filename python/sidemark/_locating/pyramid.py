@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,8 +20,9 @@ _FINEST_SIDE = 2000  # at which a picture of 2% of the area still has a sample f
 _FINE_PLANES_SIDE = 1500
 _LEVEL_RATIO = 1.55
 _COARSE_RATIO = 2.1  # so that the first coarse level of a 3:2 image fits a large tile
+_SMALL_PITCH = 1.5  # times the whole image's level's
 _SMALLEST_SIDE = 72
-_ENERGY_FLOORS = (0.7, 0.1)  # by plane
+ENERGY_FLOORS = (0.7, 0.1)  # by plane
 _RED_GREEN = (0.5, -0.418688, -0.081312)  # JFIF's Cr
 _SMOOTH = (0.25, 0.5, 0.25)
 
@@ -57,7 +59,7 @@ class Level:
                 floor,
             )
             for samples, plane, floor in zip(
-                planes.samples, planes.format.planes, _ENERGY_FLOORS, strict=False
+                planes.samples, planes.format.planes, ENERGY_FLOORS, strict=False
             )
         ]
 
@@ -74,18 +76,33 @@ class _Source:
     """
 
     def __init__(
-        self, planes: Planes, full: Callable[[], Raster] | None, others: Sequence[Raster], finest_pitch: float
+        self,
+        planes: Planes,
+        full: Callable[[], Raster] | None,
+        others: Sequence[Raster],
+        pitches: tuple[float, ...],
     ) -> None:
-        self._planes, self._full, self._others, self._finest_pitch = planes, full, others, finest_pitch
+        self._planes, self._full, self._others = planes, full, others
+        self._whole_pitch, self._finest_pitch = pitches[0], pitches[-1]
 
     def frames_for(self, pitch: float) -> Iterator[Planes]:
-        first = self.planes_for(pitch)
+        # A video's other frames are reduced as they come, so only a still gains by the smaller planes.
+        is_coarse = pitch > _SMALL_PITCH * self._whole_pitch and not self._others
+        first = self.small_planes if is_coarse else self.planes_for(pitch)
         yield first
         yield from map(first.like, self._others)
 
     def planes_for(self, pitch: float) -> Planes:
         """The smallest planes that hold the detail of one sample for every `pitch` pixels."""
         return self._planes if self._planes.pitch <= max(1, 1.01 * pitch) else self._fine_planes
+
+    @functools.cached_property
+    def small_planes(self) -> Planes:
+        """With little more than the coarse levels' detail, so that they are quick to make."""
+        planes = copy.copy(self._planes)
+        planes.samples = list(planes.samples)
+        planes.shrink(_SMALL_PITCH * self._whole_pitch)
+        return planes
 
     @functools.cached_property
     def _fine_planes(self) -> Planes:
@@ -117,13 +134,17 @@ class Pyramid:
         finest = max(side / _FINEST_SIDE, int(side / _FINE_PLANES_SIDE), 1)
         steps = math.ceil(math.log(pitch / finest / 1.1) / math.log(_LEVEL_RATIO))
         finer = [pitch * (finest / pitch) ** (step / steps) for step in range(1, steps + 1)]
-        self._source = _Source(planes, full, others, (pitch, *finer)[-1])
+        self._source = _Source(planes, full, others, (pitch, *finer))
         self.planes_for = self._source.planes_for
         self.whole = self._level(pitch)
         self.finer = [self._level(each) for each in finer]
         self.coarser = []
         while side / (pitch := pitch * _COARSE_RATIO) >= _SMALLEST_SIDE:
             self.coarser.append(self._level(pitch))
+
+    @property
+    def small_planes(self) -> Planes:
+        return self._source.small_planes
 
     def with_other_chroma(self) -> Pyramid | None:
         """With red-green in the place of blue-yellow, which is where a quarter turn of hue takes the mark."""

@@ -10,19 +10,17 @@ from typing import NamedTuple
 from .. import _core
 from .._format import CHROMA, LUMA, KeyTables
 from .._picture import Affine, Perspective
+from .._tuning import SearchTuning
 from .placement import Placement
 from .pyramid import Level, Pyramid
 from .views import Scan, View, tile, tile_places
-
-# Scores, in deviations. `bench/seeds.py` shows what unmarked pictures reach, and what readable marks do.
-FAINT_SEED, LIKELY_SEED, CLEAR_SEED = 5.0, 5.6, 6.4
 
 _WIDEST_RADIUS = 330  # grid samples
 _GAIN_OF_REFINING = 0.3  # deviations
 _PIECE_TILE, _PIECE_STRIDE, _MOST_PIECE_TILES = 96, 64, 200
 _MOST_POOLED_TILES = 64
 _FEWEST_PIECES = 4  # chance gives one or two
-_SIBLING_FOUND = 4.7  # deviations: with the linear map known, only the shifts are guessed
+_POOLED_SEEDS = 2
 
 
 @functools.lru_cache(16)
@@ -48,28 +46,54 @@ class Seed(NamedTuple):
 
 
 def seeds_in(view: View, scan: Scan, tables: KeyTables, least_score: float) -> list[Seed]:
+    if scan.maps:
+        sightings = pilot_for(tables).examine(
+            view.spectra, scan.terms, scan.shortlist, least_score - _GAIN_OF_REFINING
+        )
+        return _seeds(view, sightings, least_score)
     sightings = pilot_for(tables).find(
         view.spectra,
         scan.scales,
         _extent(view, scan.scales, tables),
-        scan.corrections,
+        scan.terms,
         scan.stretch,
         scan.along_axes,
         scan.shortlist,
         scan.count,
         least_score - _GAIN_OF_REFINING,
     )
+    return _seeds(view, sightings, least_score)
+
+
+def _seeds(
+    view: View, sightings: Iterable[tuple[list[float], float, list[int]]], least_score: float
+) -> list[Seed]:
     return [Seed.of(view, terms, score, signs) for terms, score, signs in sightings if score >= least_score]
 
 
-def siblings(piece: Placement, pyramid: Pyramid, tables: KeyTables) -> list[Seed]:
+def shared_maps(views: list[View], scan: Scan, tables: KeyTables) -> list[tuple[Affine, float]]:
+    """The linear maps under which luma's tones have most power in all the views, with their scores."""
+    lumas, extent = [view.spectra[LUMA] for view in views], _extent(views[0], scan.scales, tables)
+    maps = pilot_for(tables).scan_together(lumas, scan.scales, extent, scan.stretch, scan.count)
+    return [(Affine(*terms), score) for terms, score in maps]
+
+
+def pooled_seeds(views: list[View], scan: Scan, tables: KeyTables, tuning: SearchTuning) -> list[Seed]:
+    """Each view is tested under the few maps that show best in all of them together."""
+    maps = tuple(each for each, score in shared_maps(views, scan, tables) if score >= tuning.pooled_power)
+    known = Scan(scales=scan.scales, maps=maps)
+    seeds = [seed for view in views if maps for seed in seeds_in(view, known, tables, tuning.faint_seed)]
+    return sorted(seeds, key=lambda seed: -seed.score)[:_POOLED_SEEDS]
+
+
+def siblings(piece: Placement, pyramid: Pyramid, tables: KeyTables, least_score: float) -> list[Seed]:
     """Other pieces of a picture that was cut up: turned and scaled like this one, but moved. Best first."""
     to_image = piece.to_image.nearest_affine(*piece.window.centre)
     level = pyramid.nearest(to_image.scale)
     x, y = level.to_image.inverse()(*to_image(*piece.window.centre))
     places = tile_places(level, _PIECE_TILE, _PIECE_STRIDE, (x / level.width, y / level.height))
     views = (tile(level, _PIECE_TILE, *place) for place in places[:_MOST_PIECE_TILES])
-    return _moved_in(views, to_image.inverse() @ level.to_image, tables)
+    return _moved_in(views, to_image.inverse() @ level.to_image, tables, least_score)
 
 
 def piece_views(level: Level) -> list[View]:
@@ -78,26 +102,24 @@ def piece_views(level: Level) -> list[View]:
     return [tile(level, _PIECE_TILE, *place) for place in places[:_MOST_POOLED_TILES]]
 
 
-def scattered(views: list[View], scales: tuple[float, float], tables: KeyTables) -> list[Seed]:
-    """Pieces too small to find alone. The views' power is pooled to find their common turn and scale."""
-    lumas = [view.spectra[LUMA] for view in views]
-    for terms in pilot_for(tables).scan_together(lumas, scales, _extent(views[0], scales, tables), 1.0, 1):
-        for half_turn in (Affine.scaling(1), Affine.scaling(-1)):
-            seeds = _moved_in(views, half_turn @ Affine(*terms), tables)
+def scattered(
+    lumas: list[View], views: list[View], scales: tuple[float, float], tables: KeyTables, tuning: SearchTuning
+) -> list[Seed]:
+    """Pieces too small to find alone. The power of `lumas` is pooled to find their common turn and scale."""
+    for to_grid, score in shared_maps(lumas, Scan(scales=scales), tables):
+        for half_turn in (Affine.scaling(1), Affine.scaling(-1)) if score >= tuning.pooled_power else ():
+            seeds = _moved_in(views, half_turn @ to_grid, tables, tuning.sibling)
             if len(seeds) >= _FEWEST_PIECES:
                 return seeds
     return []
 
 
-def _moved_in(views: Iterable[View], to_grid: Affine, tables: KeyTables) -> list[Seed]:
+def _moved_in(views: Iterable[View], to_grid: Affine, tables: KeyTables, least_score: float) -> list[Seed]:
     """Where the pilot shows under this linear map, with any shift. Best first."""
-    seeds = (Seed.of(view, *pilot_for(tables).best_shift(view.spectra, to_grid)) for view in views)
+    sightings = ((view, pilot_for(tables).best_shift(view.spectra, to_grid)) for view in views)
+    seeds = (Seed.of(view, *seen) for view, seen in sightings if seen[1] >= least_score)
     # A tile is seldom all of one piece, so only its middle is trusted.
-    found = [
-        seed._replace(radius=0.7 * seed.radius, is_piece=True)
-        for seed in seeds
-        if seed.score >= _SIBLING_FOUND
-    ]
+    found = [seed._replace(radius=0.7 * seed.radius, is_piece=True) for seed in seeds]
     return sorted(found, key=lambda seed: -seed.score)
 
 

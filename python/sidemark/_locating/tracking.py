@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
-from .._format import CHROMA, LUMA, KeyTables, Window
-from .._picture import Affine, Bend, Perspective, Warp
+from .._format import CHROMA, LUMA, KeyTables, MarkFormat, Window
+from .._picture import Affine, Bend, Perspective, Planes, Warp
+from .._scheme import Floats
+from .._tuning import SearchTuning
 from .placement import Placement, open_shifts
-from .pyramid import Pyramid
-from .seeds import LIKELY_SEED, Seed, pilot_for
+from .pyramid import Level, Pyramid
+from .seeds import Seed, pilot_for
 from .support import grown, shown
 
 _BLOCK = _core.TRACK_BLOCK
-# In deviations. Fitting a warp to noise reaches 5 or so, so a faint seed must grow well past that.
-_HOPELESS, _HOPELESS_IF_FAINT, _HOPELESS_PIECE = 5.0, 6.5, 3.6
 _WITH_MARGIN = 20.0  # a mark this clear can afford some foreign content
 _SAME_PLACE = 3.0  # grid samples
 
@@ -45,22 +47,64 @@ class Track:
         return len(placement.supported_points()[0]) * cell**2 < 0.8 * math.prod(placement.planes.size)
 
 
-def follow(seed: Seed, pyramid: Pyramid, tables: KeyTables) -> Track | None:
-    pitch = seed.to_image.nearest_affine(*seed.centre).scale
+class _Start(NamedTuple):
+    """A map from the grid to the image, as the tracker takes it."""
+
+    level: Level
+    planes: list[tuple[Floats, float]]  # each with the step of its samples
+    to_level: list[float]
+    to_read: Callable[[], Planes]
+
+
+def _start(to_image: Affine | Perspective, centre: tuple[float, float], pyramid: Pyramid) -> _Start:
+    pitch = to_image.nearest_affine(*centre).scale
     level = pyramid.nearest(pitch)
     # Where the grid is finer than the level, smoothing would take the tones too.
     levelled = level.smoothed if level.pitch < 1.5 * pitch else level.levelled
+    to_level = to_image.then(level.to_image.inverse()).homography
+    depth = to_level[6] * centre[0] + to_level[7] * centre[1] + to_level[8]
     planes = [(plane, level.width / plane.shape[1]) for plane in levelled]
-    to_level = seed.to_image.then(level.to_image.inverse()).homography
-    depth = to_level[6] * seed.centre[0] + to_level[7] * seed.centre[1] + to_level[8]
-    hopeless = (
-        _HOPELESS_PIECE if seed.is_piece else _HOPELESS if seed.score >= LIKELY_SEED else _HOPELESS_IF_FAINT
-    )
-    start = [term / depth for term in to_level]
+    return _Start(level, planes, [term / depth for term in to_level], lambda: pyramid.planes_for(pitch))
+
+
+def follow(seed: Seed, pyramid: Pyramid, tables: KeyTables, tuning: SearchTuning) -> Track | None:
+    start, hopeless = _start(seed.to_image, seed.centre, pyramid), tuning.hopeless_piece
+    if not seed.is_piece:
+        hopeless = tuning.hopeless_track if seed.score >= tuning.likely_seed else tuning.hopeless_faint_track
     track = pilot_for(tables).track(
-        planes, start, seed.centre, seed.radius, seed.signs, seed.is_piece, hopeless
+        start.planes, start.to_level, seed.centre, seed.radius, seed.signs, seed.is_piece, hopeless
     )
-    if track.score < hopeless or not (cells := grown(shown(track.block_scores))).any():
+    return _placed(track, start, tables.format) if track.score >= hopeless else None
+
+
+def untracked(seed: Seed, pyramid: Pyramid, mark_format: MarkFormat) -> Placement:
+    """The seed's own map, over its own view. Moiré can mislead the tracker and spare the payload."""
+    reach = _BLOCK * math.ceil(seed.radius / _BLOCK)
+    left, top = (_BLOCK * round(at / _BLOCK) - reach for at in seed.centre)
+    window, blocks = Window(left, top, 2 * reach, 2 * reach), 2 * reach // _BLOCK
+    planes = pyramid.planes_for(seed.to_image.nearest_affine(*seed.centre).scale)
+    shifts, support = open_shifts(window.centre, mark_format), np.ones((blocks, blocks), np.float32)
+    return Placement(planes, seed.to_image, window, shifts, support, seed.signs)
+
+
+def follow_pattern(
+    periods: list[Floats],
+    to_image: Affine | Perspective,
+    centre: tuple[float, float],
+    radius: float,
+    signs: tuple[int, int],
+    pyramid: Pyramid,
+) -> Placement | None:
+    """Tracks a whole mark, which is far stronger than its pilot. `periods` has one of it for each plane."""
+    start = _start(to_image, centre, pyramid)
+    planes = [(*plane, period) for plane, period in zip(start.planes, periods, strict=False)]
+    track = _core.track_pattern(planes, start.to_level, centre, radius, signs)
+    found = _placed(track, start, pyramid.planes.format) if track.score > 0 else None
+    return replace(found.placement, shifts=((0, 0),)) if found else None
+
+
+def _placed(track: _core.Track, start: _Start, mark_format: MarkFormat) -> Track | None:
+    if not (cells := grown(shown(track.block_scores))).any():
         return None
     if track.score >= _WITH_MARGIN:
         cells = grown(cells)  # the codeword will show in busy places where the pilot did not
@@ -70,10 +114,10 @@ def follow(seed: Seed, pyramid: Pyramid, tables: KeyTables) -> Track | None:
     window = Window(*(_BLOCK * blocks for blocks in (left, top, *cells.shape[::-1])))
     signs = [-1 if score < 0 else 1 for score in track.plane_scores]
     placement = Placement(
-        pyramid.planes_for(pitch),
-        _warp(track).then(level.to_image),
+        start.to_read(),
+        _warp(track).then(start.level.to_image),
         window,
-        open_shifts(window.centre, tables.format),
+        open_shifts(window.centre, mark_format),
         cells.astype(np.float32),
         (signs[LUMA], signs[CHROMA]),
     )

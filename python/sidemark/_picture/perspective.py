@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,11 +16,11 @@ _LEAST_DEPTH = 0.05  # nothing is seen near the horizon, so points there only ne
 
 def product(last: tuple[float, ...], first: tuple[float, ...]) -> tuple[float, ...]:
     """Of two 3 x 3 matrices, by rows. BLAS would round differently on each CPU."""
-    return tuple(
-        last[row] * first[column] + last[row + 1] * first[column + 3] + last[row + 2] * first[column + 6]
-        for row in (0, 3, 6)
-        for column in (0, 1, 2)
-    )
+    a, b, c, d, e, f, g, h, i = first
+    terms: list[float] = []
+    for x, y, z in (last[:3], last[3:6], last[6:]):
+        terms += x * a + y * d + z * g, x * b + y * e + z * h, x * c + y * f + z * i
+    return tuple(terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +79,10 @@ class Perspective:
         return (a * x + b * y + c) / depth, (d * x + e * y + f) / depth
 
     def after(self, first: Affine) -> Perspective:
-        return replace(self, first=self.first @ first)
+        return Perspective(self.matrix, self.bend, self.first @ first)
 
     def then(self, last: Affine) -> Perspective:
-        return replace(self, matrix=product(last.homography, self.matrix))
+        return Perspective(product(last.homography, self.matrix), self.bend, self.first)
 
     def nearest_affine(self, x: float, y: float) -> Affine:
         reach = 48 / self.first.scale if self.bend else 0.5  # wide enough to pass over a bend's ripples

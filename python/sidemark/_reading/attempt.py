@@ -38,6 +38,21 @@ class Finding(NamedTuple):
     decoded: Decoded
     placement: Placement
     shift: Shift
+    region: Region  # the first, if there are several
+
+
+def finding_of(
+    found: Decoded, placement: Placement, shift: Shift, regions: list[Region], key_index: int
+) -> Finding:
+    """The transform is that at the first region."""
+    detection = Detection(
+        found.payload,
+        round(found.margin_db, 2),
+        describe(placement.nearest_affine(regions[0].centre, shift), placement.planes.size),
+        tuple(hull(point for region in regions for point in region.outline)),
+        key_index,
+    )
+    return Finding(detection, found, placement, shift, regions[0])
 
 
 class Attempt:
@@ -116,13 +131,5 @@ class Attempt:
             yield self._finding(found, pieces[0], regions)
 
     def _finding(self, found: Decoded, piece: Piece, regions: list[Region]) -> Finding:
-        """The transform is that of `piece`, whose region comes first."""
-        placement, self.has_found = piece.observation.placement, True
-        detection = Detection(
-            found.payload,
-            round(found.margin_db, 2),
-            describe(placement.nearest_affine(regions[0].centre, piece.shift), placement.planes.size),
-            tuple(hull(point for region in regions for point in region.outline)),
-            self._key_index,
-        )
-        return Finding(detection, found, placement, piece.shift)
+        self.has_found = True
+        return finding_of(found, piece.observation.placement, piece.shift, regions, self._key_index)

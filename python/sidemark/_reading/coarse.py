@@ -38,6 +38,7 @@ _LOG_RARE_CLASS_CHANCE = -3.5
 # Logarithms of the odds that a guess is right. They bound the time of a read: one unmarked picture in ten
 # passes the second.
 _WORTH_A_WORD, _WORTH_A_LIST, _WORTH_ADDING = -5.5, -7.5, -9.5
+_WORTH_A_GLANCE = -1.0  # without lists, only a clear mark can be read
 _MOST_WORDS, _MOST_LISTS = 24, 3
 _FINE_AMPLITUDE = 0.5  # takes a symbol of a fine layer that just fails to its expected value
 _AGREES = 3.0  # deviations
@@ -145,7 +146,8 @@ class CoarseReader:
         lists: bool = True,
     ) -> Detection | None:
         """`hint` is the fine layer, if it shows as the copy lies but could not be read."""
-        guesses = sorted(self._guesses(tables), key=lambda guess: -guess.log_odds)[:_MOST_WORDS]
+        least = _WORTH_A_WORD if lists else _WORTH_A_GLANCE
+        guesses = sorted(self._guesses(tables, least), key=lambda guess: -guess.log_odds)[:_MOST_WORDS]
         tried: set[bytes] = set()
         promising = []
         for guess in guesses:
@@ -192,7 +194,7 @@ class CoarseReader:
             offset, clarity = square.rough.offsets[place], min(score / power, _LEAST_CLARITY)
             yield _Guess(0, lattice, fine.size_class, square, 0, projections, rung, offset, clarity)
 
-    def _guesses(self, tables: KeyTables) -> Iterator[_Guess]:
+    def _guesses(self, tables: KeyTables, least_odds: float) -> Iterator[_Guess]:
         for lattice in tables.lattices:
             if lattice.format.orders > self._highest_order:
                 continue
@@ -202,12 +204,12 @@ class CoarseReader:
                 for pose in range(self._poses if min(sizes) <= _LONGEST_TURNED else 1):
                     base = _LOG_RUNG_CHANCE + _LOG_TURNED_CHANCE * (pose > 0) - _LOG_NORMALISER * SYNC_SYMBOLS
                     projections, gain = lattice.band.project(square.sets, pose)
-                    least = (_WORTH_A_WORD - base - max(priors)) / _CONCENTRATION
+                    least = (least_odds - base - max(priors)) / _CONCENTRATION
                     for score, rung, word, place in square.rough.native.match(
                         projections, lattice.dither, lattice.sync_words, lattice.rungs(gain), least
                     ):
                         log_odds = _CONCENTRATION * score + base + priors[word]
-                        if log_odds >= _WORTH_A_WORD:
+                        if log_odds >= least_odds:
                             offset = square.rough.offsets[place]
                             yield _Guess(
                                 log_odds, lattice, sizes[word], square, pose, projections, rung, offset

@@ -8,6 +8,7 @@ says whether one of them is a frame: everything else here just decides what is w
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -33,6 +34,7 @@ _PLENTY = 24576  # while this many are left, a promising list is twice as long
 class Decoded(NamedTuple):
     payload: bytes
     margin_db: float
+    code: _core.DirtyPaperCode
     codeword: Floats
     weights: Vector  # by channel: the best for adding its symbols
     snrs: Vector  # by channel, of a symbol
@@ -80,6 +82,20 @@ def fit(symbols: Vector, codeword: Floats | Vector) -> tuple[Vector, Vector]:
     return weights, weights * gains
 
 
+@functools.cache
+def _spans(lengths: tuple[int, ...]) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+    """From each length of codeword to the next."""
+    ends = np.unique(lengths)
+    return np.append(0, ends[:-1]), ends
+
+
+def _powers(symbols: Floats, weightings: Vector, starts: NDArray[np.int_]) -> tuple[Vector, Vector]:
+    """By weighting and span: the channels' own powers added up, and the power of their sum."""
+    own = weighted(weightings**2, np.add.reduceat(symbols * symbols, starts, axis=1))
+    sums = _core.mix_rows(weightings, symbols)
+    return own, np.add.reduceat(sums * sums, starts, axis=1).astype(np.float64)
+
+
 class _Guess(NamedTuple):
     """A size class, with the weighting under which its symbols agree best."""
 
@@ -104,9 +120,8 @@ class Decoder:
         # Products of different channels show the codeword. A channel's own power says less, since cancelling
         # the host lowers it.
         own_power = tuning.reading.own_power
-        starts = np.append(0, ends := np.unique(lengths))[:-1]
-        own = weighted(priors**2, np.add.reduceat(values * values, starts, axis=1))
-        whole = np.add.reduceat(np.square([weighted(prior, values) for prior in priors]), starts, axis=1)
+        starts, ends = _spans(tuple(mark_format.code_lengths))
+        own, whole = _powers(symbols[:, : lengths[-1]], priors / self._noise, starts)
         agreement = whole - own + own_power * (own - (ends - starts))
         deviation = np.sqrt(2 - 2 * (1 - own_power**2) * (priors**4).sum(axis=1, keepdims=True))
         evidence = agreement.cumsum(axis=1)[:, np.searchsorted(ends, lengths)] / (
@@ -134,12 +149,13 @@ class Decoder:
             if count > 1 and self.is_promising and guess is self._guesses[0] and has_plenty:
                 count *= 2
             if found := open_best(code, weighted(weights, guess.symbols), count, framer, budget, tried):
-                payload, codeword = found
-                best, snrs = fit(guess.symbols, codeword)
-                return Decoded(
-                    payload, margin_db(snrs, code, self._tuning), codeword, best / self._noise, snrs
-                )
+                return self.measure(found[0], code, found[1])
         return None
+
+    def measure(self, payload: bytes, code: _core.DirtyPaperCode, codeword: Floats) -> Decoded:
+        """How clearly the symbols hold a codeword that is known."""
+        best, snrs = fit(self.values[:, : code.length], codeword)
+        return Decoded(payload, margin_db(snrs, code, self._tuning), code, codeword, best / self._noise, snrs)
 
     def _attempts(self) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
         """Cheapest first: each code's best word, and then runners-up, as far as the evidence repays."""

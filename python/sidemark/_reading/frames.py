@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._locating import Placement, Search, locate_in_frames
+from .._locating import Placement, Pyramid, Search, locate
 from .._picture import Planes, Raster, aligned
 from .attempt import Attempt, Effort, Finding
 from .detection import Detection
@@ -94,7 +94,9 @@ class FrameReader(Reading):
         for group in groups:
             first, *others = (shot.raster for shot in _spread(group, _SEARCHED_FRAMES))
             planes = Planes(first, self._format, self._threads)
-            for placement, keys in locate_in_frames(planes, others, self.tables, search):
+            for placement, keys in locate(
+                Pyramid(planes, None, others), self.tables, search, self.tuning.search
+            ):
                 yield from self.read(self.summed(group, placement), keys, effort)
 
     def summed(self, shots: Iterable[Shot], placement: Placement) -> FrameSum:

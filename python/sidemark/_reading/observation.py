@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Container
 from dataclasses import replace
 from typing import TypeVar
 
@@ -38,17 +39,21 @@ class Observation:
         self.placement = placement
         self._tuning = tuning
         self.bands: list[Floats] = []  # by level, like the weights
+        self.on_grid: list[Floats] = []  # by plane
         self.means: list[Floats] = []  # by plane, of each block
         for number, plane in enumerate(planes.format.planes[: len(planes.samples)]):
             on_grid = planes.on_grid(number, placement.to_image, placement.window)
             if placement.signs[number] < 0:
                 on_grid = -on_grid
-            if number == LUMA:
-                self.luma = on_grid
+            self.on_grid.append(on_grid)
             details, approximation = analyse(on_grid, plane.depth, planes.format.wavelet)
             self.bands += details
             self.means.append(approximation * np.float32(0.5**plane.depth))
         self.weights = [self.weigh(level, bands) for level, bands in enumerate(self.bands)]
+
+    @property
+    def luma(self) -> Floats:
+        return self.on_grid[LUMA]
 
     @property
     def channels(self) -> list[ChannelBands]:
@@ -87,10 +92,17 @@ class Observation:
             return np.ones((math.ceil(window.height / CELL), math.ceil(window.width / CELL)), bool)
         return _enlarged(support, window.height // CELL // len(support)) > 0
 
-    def despread(self, tables: KeyTables, shift: Shift = (0, 0), among: Cells | None = None) -> Floats:
+    def despread(
+        self,
+        tables: KeyTables,
+        shift: Shift = (0, 0),
+        among: Cells | None = None,
+        levels: Container[int] | None = None,
+    ) -> Floats:
         """Every symbol of every channel, with the carriers moved by `shift`, perhaps from some cells alone.
 
-        Symbols are sums over coefficients, so those of several regions or frames can be added.
+        Symbols are sums over coefficients, so those of several regions or frames can be added. Outside
+        `levels` they are zero.
         """
         window, length = self.placement.window.moved(*shift), tables.format.buckets
         weights = self.weights
@@ -99,8 +111,10 @@ class Observation:
                 own * _enlarged(among, CELL // level.stride)[: own.shape[1], : own.shape[2]]
                 for own, level in zip(weights, tables.format.levels, strict=False)
             ]
-        symbols = np.empty((len(self.channels), length), np.float32)
+        symbols = np.zeros((len(self.channels), length), np.float32)
         for number, channel in enumerate(self.channels):
+            if levels is not None and channel.level not in levels:
+                continue
             values, beta = self.bands[channel.level][channel.bands], weights[channel.level][channel.bands]
             symbols[number] = tables.carriers(number, window, length).despread(values, beta)
         return symbols

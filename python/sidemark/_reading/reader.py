@@ -8,7 +8,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .._format import FORMAT_1, MarkFormat, TryBudget, tables_for
 from .._keys import Key
-from .._locating import SEARCHES, Proposal, Search, locate, unmoved
+from .._locating import SEARCHES, Proposal, Pyramid, Search, locate, unmoved
 from .._picture import Planes, Raster, check_threads
 from .._scheme import checks
 from .._tuning import TUNING, Tuning
@@ -16,6 +16,7 @@ from .attempt import Attempt
 from .coarse import CoarseReader
 from .detection import Detection
 from .observation import Observation
+from .refining import refined
 
 Enlarge = Callable[[], Raster]
 
@@ -65,28 +66,39 @@ class Reader(Reading):
             for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True))
         ]
         planes = Planes(raster, self._format, self._threads)
-        yield from self._fine_marks(unmoved(planes, len(attempts)), attempts)
-        coarse = CoarseReader(planes, self.tuning, may_be_turned=search != "aligned")
-        unplaced = {}
-        for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True)):
-            attempt = attempts[index]
-            if not attempt.has_found and (found := coarse.read(tables, budget, index, hint=attempt.hint)):
-                unplaced[index, found.payload] = found
-        if unplaced:  # the central square does not say how much was cropped away, and the fine layer may
-            places = locate(planes, self.tables, "normal" if search == "deep" else search, full)
-            for placed in self._fine_marks(places, attempts):
+        pyramid = Pyramid(planes, full)
+
+        def fine_marks(proposals: Iterable[Proposal]) -> Iterator[Detection]:
+            for placement, keys in proposals:
+                observation = Observation(placement.planes, placement, self.tuning.reading)
+                for index in keys:
+                    for finding in attempts[index].findings(observation):
+                        yield refined(finding, pyramid, self.tables[index], self.tuning).detection
+
+        def searched(depth: Search) -> Iterator[Detection]:
+            return fine_marks(locate(pyramid, self.tables, depth, self.tuning.search))
+
+        yield from fine_marks(unmoved(planes, len(attempts)))
+        # The central square does not say how much was cropped away, and the fine layer may.
+        if unplaced := self._coarse_marks(planes, attempts, search):
+            for placed in searched("normal" if search == "deep" else search):
                 rough = unplaced.pop((placed.key_index, placed.payload), placed)
                 yield replace(placed, margin_db=max(placed.margin_db, rough.margin_db))
             yield from unplaced.values()
             if search != "deep":
                 return
-        yield from self._fine_marks(locate(planes, self.tables, search, full), attempts)
+        yield from searched(search)
 
-    def _fine_marks(self, proposals: Iterable[Proposal], attempts: list[Attempt]) -> Iterator[Detection]:
-        for placement, keys in proposals:
-            observation = Observation(placement.planes, placement, self.tuning.reading)
-            for index in keys:
-                yield from (finding.detection for finding in attempts[index].findings(observation))
+    def _coarse_marks(
+        self, planes: Planes, attempts: list[Attempt], search: Search
+    ) -> dict[tuple[int, bytes], Detection]:
+        reader = CoarseReader(planes, self.tuning, may_be_turned=search != "aligned")
+        marks = (
+            reader.read(self.tables[index], self.budgets[index], index, hint=attempt.hint)
+            for index, attempt in enumerate(attempts)
+            if not attempt.has_found
+        )
+        return {(found.key_index, found.payload): found for found in marks if found}
 
 
 def as_keys(keys: object) -> tuple[Key, ...]:

@@ -176,7 +176,7 @@ def _new_marks(
     )
     for findings, most in ways:
         new: list[_Mark] = []
-        for detection, decoded, placement, shift in findings:
+        for detection, decoded, placement, shift, _ in findings:
             if _identity(detection) not in met:
                 met.add(_identity(detection))
                 new.append(_Mark(detection, placement, shift, decoded.weights, decoded.codeword))
