@@ -95,7 +95,8 @@ def test_what_sharpening_clipped_is_put_back(monkeypatch):
         found = sidemark.extract(small, KEY)
         return found.margin_db if found else -9
 
-    picture = marked_large("astronaut").resize((200, 133), Image.Resampling.LANCZOS)
+    marked = sidemark.embed(photo("astronaut", LARGE), PAYLOAD, KEY, strength=1.3)
+    picture = Image.fromarray(marked).resize((200, 133), Image.Resampling.LANCZOS)
     small = jpeg(picture.filter(ImageFilter.UnsharpMask(1, 50, 0)), 95)
     declipped = margin()
     monkeypatch.setattr(coarse, "_LARGEST_THUMBNAIL", 0)

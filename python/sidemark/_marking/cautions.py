@@ -5,6 +5,8 @@ bench/limits.py measures where the limits on pages lie, and docs/python.md has i
 
 from __future__ import annotations
 
+import math
+
 from .._picture import Planes, Raster
 from .._reading import Observation
 from .clipping import clipped_further
@@ -30,6 +32,13 @@ def about_result(margin_db: float, raised: float, psnr: float | None) -> list[st
             f"the margin is under {_THIN_MARGIN_DB:g} dB, so the mark will survive little editing"
         )
     return cautions
+
+
+def about_pilot(plan: Plan, scores: list[float] | None) -> list[str]:
+    """`scores` are the pilot's in the output, by plane."""
+    if scores is None or math.hypot(*scores) >= plan.least_score:
+        return []
+    return ["the mark is faint against this picture, so it may not be found after a crop, a turn or a tilt"]
 
 
 def about_clipping(plan: Plan, output: Raster) -> list[str]:

@@ -2,7 +2,8 @@
 
 Each round aims the mark, renders it, and reads it back from the result, after any codec. Most images need
 one round. If clipping or the codec took too much, the mark is made stronger, and leaves out colour that the
-codec wiped. If it can barely be read, the errors go into the next round as side information. What
+codec wiped. If it can barely be read, the errors go into the next round as side information. The
+pilot is measured as the search will see it, and raised if it falls short. What
 the coarse layer misses is corrected in the next round, and if it still cannot be read, it is left out.
 """
 
@@ -21,14 +22,14 @@ from .._keys import Key
 from .._picture import Planes, Raster
 from .._reading import Observation
 from .._scheme import Floats
-from .cautions import NO_COARSE_LAYER, about_clipping, about_result, about_shape
+from .cautions import NO_COARSE_LAYER, about_clipping, about_pilot, about_result, about_shape
 from .coarse import CoarseAim
 from .plan import Plan
 from .power import MAIN_LEVEL
 from .recipe import EVERYTHING, Recipe
 from .render import empty_like, render
 from .strength import compensation, is_busy
-from .verify import decode, feedback, retained, wiped_colour
+from .verify import decode, feedback, pilot_seen, retained, wiped_colour
 
 Deliver = Callable[[NDArray[Any]], Raster]
 
@@ -85,11 +86,11 @@ def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None) -> MarkedPixel
     out = empty_like(raster.pixels)
     raised, wanted = 1.0, _GOOD_MARGIN_DB + 20 * math.log10(min(plan.strength, 1))
     wiped: list[int] = []
+    pilot_gain = 1.0  # of luma's
     coarse = CoarseAim(plan.coarse, plan.coarse_move, message) if plan.coarse else None
     for rounds in range(1, _ROUNDS + 1):
         changes = plan.aimer.changes(projections, amplitude * raised, message)
-        if wiped:
-            _give_up(wiped, changes, plan, amplitude * raised)
+        _adjust(changes, wiped, amplitude * raised * (pilot_gain - 1), plan)
         scale, reached = render(plan, changes, psnr if raised == 1 else None, out, coarse)
         if scale != 1:
             amplitude *= scale
@@ -121,10 +122,17 @@ def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None) -> MarkedPixel
             boost = compensation(
                 plan.power, amplitude / plan.strength, share, recipe.tuning, only_clipped=only_clipped
             )
-        is_done = margin is not None and boost == 1 and (margin >= wanted or (rounds > 1 and not may_raise))
+        scores = pilot_seen(seen, plan.tables, plan.enough_score) if recipe.keep_findable else None
+        make_up = _pilot_make_up(plan, scores[LUMA], boost) if scores and psnr is None and rounds == 1 else 1
+        is_done = (
+            boost == make_up == 1
+            and margin is not None
+            and (margin >= wanted or (rounds > 1 and not may_raise))
+        )
         if margin is not None and is_done and (not coarse or coarse.is_clear or rounds >= _COARSE_ROUNDS):
             warnings = (
                 *about_result(margin, raised, psnr),
+                *about_pilot(plan, scores),
                 *about_clipping(plan, delivered),
                 *about_shape(*raster.size),
             )
@@ -142,18 +150,26 @@ def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None) -> MarkedPixel
             and not is_busy(plan.power, recipe.tuning)
         ):
             wiped = wiped_colour(host, changes, seen, recipe.tuning)
+        # Without chroma's pilot, a crop is found by luma's alone.
+        pilot_gain = max(pilot_gain, make_up, recipe.tuning.budget.lone_pilot_gain if wiped else 1)
         projections = plan.aimer.project(amplitude * raised, known)
     return None
 
 
-def _give_up(wiped: list[int], changes: list[Floats], plan: Plan, amplitude: float) -> None:
-    """Clears levels of chroma. A crop is then found by luma's pilot alone, so that is raised."""
-    extra = amplitude * (plan.recipe.tuning.budget.lone_pilot_gain - 1)
+def _pilot_make_up(plan: Plan, score: float, boost: float) -> float:
+    """How much to raise a pilot that has this score in the output, if the whole mark grows by `boost`."""
+    tuning = plan.recipe.tuning.pilot
+    share = score * boost / max(plan.planned_score, 1e-9)
+    return 1.0 if share >= tuning.lowest_share else min(1 / max(share, 1e-9), tuning.highest_make_up)
+
+
+def _adjust(changes: list[Floats], wiped: list[int], more_pilot: float, plan: Plan) -> None:
+    """Clears the wiped levels of chroma, and adds to the amplitude of luma's pilot."""
     for level, change in enumerate(changes):
         if level in wiped:
             change[:] = 0
-        elif plan.recipe.format.levels[level].plane == LUMA:
-            change += extra * plan.power.pilots[level]
+        elif more_pilot and plan.recipe.format.levels[level].plane == LUMA:
+            change += more_pilot * plan.power.pilots[level]
 
 
 def _failure(raster: Raster, size: int, psnr: float | None, is_encoded: bool) -> str:

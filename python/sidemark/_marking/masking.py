@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -59,10 +60,15 @@ def _finest_detail(luma: Floats) -> Floats:
     return _core.blur(sums, (1 / 6, 1 / 6, 1 / 6), 1)  # a quarter of them
 
 
-def _gaussian(plane: Floats, deviation: float) -> Floats:
+@functools.lru_cache(8)
+def _gaussian_taps(deviation: float) -> list[float]:
     reach = math.ceil(2.5 * deviation)
     taps = [math.exp(-((at / deviation) ** 2) / 2) for at in range(-reach, reach + 1)]
-    return _core.blur(plane, [tap / sum(taps) for tap in taps], 1)
+    return [tap / sum(taps) for tap in taps]
+
+
+def _gaussian(plane: Floats, deviation: float) -> Floats:
+    return _core.blur(plane, _gaussian_taps(deviation), 1)
 
 
 def coarse_variance(miniature: Floats, tuning: CoarseTuning) -> Floats:

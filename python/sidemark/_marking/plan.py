@@ -20,8 +20,8 @@ from .aim import Aimer, Projection
 from .clipping import mostly_clipped
 from .coarse import CoarsePlan
 from .power import PowerMap
-from .recipe import EVERYTHING, Recipe, check_settings
-from .strength import allowed_loss, amplitude_for_psnr, unit_error, usual_amplitude
+from .recipe import EVERYTHING, Recipe, check_settings, for_pages
+from .strength import allowed_loss, amplitude_for_psnr, pilot_gain, unit_error, usual_amplitude, wanted_score
 from .verify import is_marked
 
 _SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000
@@ -56,24 +56,46 @@ class Plan:
     ) -> None:
         check_settings(strength, psnr)
         check_threads(threads)
-        self.size_class, self.threads, self.recipe = size_class, threads, recipe
+        self.size_class, self.threads = size_class, threads
         self.strength, self.psnr = float(strength), psnr and float(psnr)
         self.tables = tables_for(key, recipe.format)
         _check_shape(*raster.size)
+        self.clipped_colour = mostly_clipped(raster) if recipe.spare_pages else None
+        self.recipe = recipe = for_pages(recipe) if self.clipped_colour else recipe
         planes = Planes(raster, recipe.format, threads)
         self.to_grid = aligned(raster.size, grid_side or recipe.format.grid_side(raster.size))
         self.host = Observation(planes, Placement.whole(planes, self.to_grid), recipe.tuning.reading)
-        self._key, self.clipped_colour = key, mostly_clipped(raster)
+        self._key = key
         self.coarse = self._coarse_plan()
         self._refuse_marked()
         codes = recipe.format.codes(size_class)
         self.power = PowerMap(self.host, 1 / self.to_grid.scale, self.tables, codes[0].message_bits, recipe)
+        self.wanted_score = wanted_score(self.power, recipe.format.grid_side(raster.size), recipe.tuning)
+        usual_score = self.power.pilot_score * usual_amplitude(self.power, recipe.tuning)
+        if (gain := pilot_gain(usual_score, self.wanted_score, recipe.tuning)) > 1:
+            self.power.raise_pilot(gain)
         self.aimer = Aimer(self.host, self.power, self.tables, codes, recipe)
         self.amplitude, self.coarse_move, self.projections = (
             self._at_psnr(self.psnr) if self.psnr else self._at_strength(needed_snr(codes[0], recipe.tuning))
         )
         if self.coarse or not recipe.index_bits:
             self.aimer.codes = codes[:1]
+
+    @property
+    def planned_score(self) -> float:
+        """Of luma's pilot, as far as it is wanted."""
+        return min(self.power.pilot_score * self.amplitude, self.wanted_score * self.strength)
+
+    @property
+    def least_score(self) -> float:
+        """Of both planes' pilots, under which the user is warned."""
+        tuning = self.recipe.tuning.pilot
+        return tuning.least * self.wanted_score / tuning.wanted * min(self.strength, 1)
+
+    @property
+    def enough_score(self) -> float:
+        """Of luma's pilot, from which neither a raise nor a warning is called for."""
+        return max(self.recipe.tuning.pilot.lowest_share * self.planned_score, self.least_score)
 
     def message(self, payload: bytes) -> NDArray[np.uint8]:
         """The bits of the payload's frame."""
@@ -134,26 +156,31 @@ class Plan:
         tuning, power, move = self.recipe.tuning, self.power, 0.0
         usual = usual_amplitude(power, tuning)
         projections = self.aimer.project(usual)
-        loss = large_copy_loss = tuning.budget.usual
-        if self.recipe.automatic_strength:
-            losses = {
-                edit: allowed_loss(edit, power, projections, max(self.host.planes.size), snr, tuning)
-                for edit in tuning.margin.edits
-            }
-            loss = max(losses.values())
-            # A resize overshoots at a page's letters and is clipped, which the coarse layer seldom outlasts.
-            large_copy_loss = max(
-                own for edit, own in losses.items() if self.clipped_colour or not edit.is_small_copy
-            )
+        loss, fine_loss = self._losses(projections, usual, snr)
         if self.coarse:  # it takes the thumbnails over, with what the fine layer would have spent on them
-            points = tuning.coarse.points + loss - large_copy_loss
-            move = self._kept_move(self.strength * self.coarse.move_for(points))
-        amplitude = usual * (large_copy_loss if self.coarse else loss) / tuning.budget.usual
+            move = self._kept_move(
+                self.strength * self.coarse.move_for(tuning.coarse.points + loss - fine_loss)
+            )
+        amplitude = usual * (fine_loss if self.coarse else loss) / tuning.budget.usual
         amplitude = self.strength * min(amplitude, amplitude_for_psnr(power, tuning.budget.lowest_psnr))
         if 0.8 < amplitude / usual < 1.25:  # near enough that despreading again would change little
             scaled = [Projection(each.scaled(amplitude / usual), noise) for each, noise in projections]
             return _Start(amplitude, move, scaled)
         return _Start(amplitude, move, self.aimer.project(amplitude))
+
+    def _losses(self, projections: list[Projection], usual: float, snr: float) -> tuple[float, float]:
+        """The visibility that the fine layer may cost: alone, and beside a coarse layer."""
+        tuning, power = self.recipe.tuning, self.power
+        if not self.recipe.automatic_strength:
+            return tuning.budget.usual, tuning.budget.usual
+        side, shortfall = max(self.host.planes.size), self.wanted_score / max(power.pilot_score * usual, 1e-9)
+        findable = min(tuning.budget.usual * shortfall, tuning.pilot.worth)
+        losses = {
+            edit: allowed_loss(edit, power, projections, side, snr, tuning) for edit in tuning.margin.edits
+        }
+        # A resize overshoots at a page's letters and is clipped, which the coarse layer seldom outlasts.
+        kept = (loss for edit, loss in losses.items() if self.clipped_colour or not edit.is_small_copy)
+        return max(findable, *losses.values()), max(findable, *kept)
 
 
 def _check_shape(width: int, height: int) -> None:

@@ -24,6 +24,7 @@ from .._picture import samples_of
 from .._reading import BIN_VARIANCES, Observation
 from .._scheme import Floats, game
 from .._tuning import PowerTuning
+from .clarity import Clarity
 from .masking import masking_variance, without_halos
 from .recipe import Recipe
 
@@ -57,6 +58,7 @@ class Gains(NamedTuple):
     fine_boost: float  # on the finest level's channels
     pilots: list[float]  # by plane
     variance_floor: float
+    evenness: float
 
 
 def gains_for(traits: Traits, tuning: PowerTuning) -> Gains:
@@ -75,7 +77,8 @@ def gains_for(traits: Traits, tuning: PowerTuning) -> Gains:
     # A long frame cannot spare the calm places, and fails long before the pilot does.
     load = max(traits.frame_bits / tuning.usual_bits, 1)
     pilots = [gain * load**tuning.pilot_load_exponent for gain in pilots]
-    return Gains(channels, fine_boost, pilots, at_pitch([row.variance_floor for row in rows]) * load)
+    floor, evenness = at_pitch([row.variance_floor for row in rows]), at_pitch([row.evenness for row in rows])
+    return Gains(channels, fine_boost, pilots, floor * load, evenness)
 
 
 def _game_deviations(counts: NDArray[np.float64], floor: float, tuning: PowerTuning) -> NDArray[np.float64]:
@@ -154,28 +157,64 @@ class PowerMap:
             band_gains[channel.level, channel.bands] = gain * min(1, _FADE * self.round_trips[channel.level])
         band_gains[0] *= gains.fine_boost
 
+        shapes = [
+            _core.look_up(_core.variance_bins(own), laws[plane] * (recipe.use_chroma or plane != CHROMA))
+            for own, (plane, _) in zip(limited, levels, strict=True)
+        ]
+        self.pilot_gain = 1.0
+        self.pilot_score = math.inf  # as predicted, at an amplitude of 1
+        if recipe.keep_findable:
+            clarity = Clarity(host.bands[MAIN_LEVEL], host.weights[MAIN_LEVEL])
+            if gains.evenness:
+                _even_out(
+                    shapes, clarity.regional_gains(shapes[MAIN_LEVEL], coverages[MAIN_LEVEL], gains.evenness)
+                )
+            # What is drawn on a half-transparent pixel counts half.
+            score = clarity.score(shapes[MAIN_LEVEL] * coverages[MAIN_LEVEL] ** 2)
+            amplitude = gains.pilots[LUMA] * math.sqrt(tables.pilot_powers[MAIN_LEVEL] / 3)
+            self.pilot_score = recipe.tuning.pilot.score_factor * amplitude * score
+
         self.deviations: list[Floats] = []
         self.pilots: list[Floats] = []
         self.energies: list[NDArray[np.float64]] = []  # mean square change of a pixel, by masking variance
+        self._pilot_parts: list[tuple[NDArray[np.uint8], Floats, float]] = []
         area = host.planes.size[0] * host.planes.size[1] / pitch**2
-        drowning_weight = np.float32(tuning.drowning_variance**recipe.tuning.reading.variance_exponent)
+        drowning_weight = tuning.drowning_variance**recipe.tuning.reading.variance_exponent
         for level, (plane, _) in enumerate(levels):
-            law = laws[plane] * (recipe.use_chroma or plane != CHROMA)
-            shape = _core.look_up(_core.variance_bins(limited[level]), law)
-            powers = shape * shape
-            powers *= coverages[level]
-            shape *= coverages[level]
-            pilot_gain = gains.pilots[plane]
-            deviations = np.empty(host.bands[level].shape, np.float32)
-            if plane == LUMA and recipe.follow_reader:
-                np.minimum(host.weights[level], drowning_weight, out=deviations)
-                deviations *= band_gains[level, :, None, None] / drowning_weight
-            else:
-                deviations[:] = band_gains[level, :, None, None]
-            pilot_power = np.float32(pilot_gain**2 * tables.pilot_powers[level])
-            powers *= _core.band_energy(deviations) + pilot_power
-            deviations *= shape
+            deviations, pilot, payload_powers, unit_powers = _core.shape_level(
+                shapes[level],
+                coverages[level],
+                host.weights[level] if plane == LUMA and recipe.follow_reader else None,
+                drowning_weight,
+                band_gains[level].tolist(),
+                tables.pilot(level, host.placement.window),
+                gains.pilots[plane],
+            )
+            pilot_power, to_pixels = (
+                gains.pilots[plane] ** 2 * tables.pilot_powers[level],
+                self.format.planes[plane].step ** 2 / area,
+            )
+            self._pilot_parts.append((bins[level], unit_powers, pilot_power * to_pixels))
             self.deviations.append(deviations)
-            self.pilots.append(tables.pilot(level, host.placement.window) * (shape * pilot_gain))
-            power = _core.histogram(bins[level], powers)
-            self.energies.append(power * (self.format.planes[plane].step ** 2 / area))
+            self.pilots.append(pilot)
+            powers = _core.add_scaled(payload_powers, unit_powers, pilot_power)
+            self.energies.append(_core.histogram(bins[level], powers) * to_pixels)
+
+    def raise_pilot(self, gain: float) -> None:
+        """Only once."""
+        self.pilot_gain = gain
+        self.pilot_score *= gain
+        for pilot, energy, (bins, powers, scale) in zip(
+            self.pilots, self.energies, self._pilot_parts, strict=True
+        ):
+            pilot *= np.float32(gain)
+            energy += _core.histogram(bins, powers) * (scale * (gain**2 - 1))
+
+
+def _even_out(shapes: list[Floats], gains: Floats) -> None:
+    """`gains` are for the places of the main level. The others have half or twice as many on each side."""
+    for shape in shapes:
+        if len(shape) > len(gains):
+            shape *= gains.repeat(2, 0).repeat(2, 1)
+        else:
+            shape *= gains[:: len(gains) // len(shape), :: len(gains) // len(shape)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 from .._errors import InputError
@@ -22,12 +22,26 @@ class Recipe:
     follow_reader: bool = True
     use_chroma: bool = True
     automatic_strength: bool = True
+    keep_findable: bool = True
+    spare_pages: bool = True
     drop_wiped_colour: bool = True
     feed_back_errors: bool = True
 
 
 EVERYTHING = Recipe()
 FINE_LAYER_ONLY = Recipe(coarse_layer=False)
+
+
+def for_pages(recipe: Recipe) -> Recipe:
+    """A page's letters look busy and hide nothing, so it gets none of what helps a large photograph."""
+    power, budget = recipe.tuning.power, recipe.tuning.budget
+    rows = (*(row for row in power.by_pitch if row.pitch < power.page_gains.pitch), power.page_gains)
+    budget = replace(budget, large_share=replace(budget.large_share, gains=(1.0, 1.0)))
+    return replace(
+        recipe,
+        keep_findable=False,
+        tuning=replace(recipe.tuning, power=replace(power, by_pitch=rows), budget=budget),
+    )
 
 
 def check_settings(strength: float, psnr: float | None) -> None:

@@ -114,6 +114,8 @@ def _for_video(recipe: Recipe, urgency: float) -> Recipe:
         index_bits=False,  # they would give each frame another codeword
         cancel_interference=False,  # a video codec's noise swamps it
         automatic_strength=False,
+        spare_pages=False,
+        keep_findable=False,  # the frames' pilots add up
         tuning=replace(
             tuning,
             power=replace(

@@ -79,9 +79,28 @@ def allowed_loss(
     """The more margin an edit leaves, the less may show. `projections` have the usual amplitude."""
     budget = tuning.budget
     snr = snr_after(edit, power, projections, long_side, tuning.margin)
-    losses = np.linspace(budget.least, edit.worth, 64)
+    least = budget.least * np.interp(power.pitch, budget.large_share.between, budget.large_share.gains)
+    losses = np.linspace(least, edit.worth, 64)
     margins = 10 * np.log10(snr / needed_snr * (losses / budget.usual) ** 2)
     return float(np.interp(budget.at_threshold, losses + budget.per_db * margins, losses))
+
+
+def wanted_score(power: PowerMap, grid_side: int, tuning: Tuning) -> float:
+    """Of the pilot. A small picture has no small crops to serve, and a long frame fails before its pilot."""
+    load = max(power.traits.frame_bits / tuning.power.usual_bits, 1)
+    return (
+        tuning.pilot.wanted
+        * grid_side
+        / power.format.grid_sides[0]
+        * math.pow(load, tuning.power.pilot_load_exponent)
+    )
+
+
+def pilot_gain(score: float, wanted: float, tuning: Tuning) -> float:
+    """How much of the payload's power a pilot that falls short may take."""
+    return min(
+        math.pow(max(wanted / max(score, 1e-9), 1), tuning.pilot.gain_exponent), tuning.pilot.highest_gain
+    )
 
 
 def compensation(

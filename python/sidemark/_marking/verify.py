@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .. import _core
 from .._format import CHROMA, KeyTables, TryBudget
+from .._locating import pilot_scores
 from .._reading import CoarseReader, Decoded, Decoder, Observation
 from .._scheme import Floats
 from .._tuning import Tuning
 from .aim import Feedback
 from .recipe import Recipe
 
+_LASTING_LEVELS = (1, 2, 4)  # a quarter of the coefficients, and where a mark that still reads always shows
 # Two guards, neither of them fitted.
 _HEAVIEST_WEIGHT = 0.05  # dead-flat places must not decide how much of a change is said to have arrived
 _LEAST_SHARE = 0.05  # the next round must still have some power to aim
@@ -23,13 +27,23 @@ def decode(observation: Observation, tables: KeyTables, tuning: Tuning) -> Decod
 
 def is_marked(host: Observation, tables: KeyTables, recipe: Recipe, miniature: Floats | None) -> bool:
     """Whether either layer reads as the picture lies. `miniature` is its own, if that is at hand."""
-    fine, budget = Decoder(host.despread(tables), tables.format, recipe.tuning), TryBudget()
-    if fine.decode(tables.framer, budget, lists=fine.is_promising):
-        return True
+    budget = TryBudget()
+    if Decoder(host.despread(tables, levels=_LASTING_LEVELS), tables.format, recipe.tuning).has_hint:
+        fine = Decoder(host.despread(tables), tables.format, recipe.tuning)
+        if fine.decode(tables.framer, budget, lists=fine.is_promising):
+            return True
     if not recipe.coarse_layer:
         return False
     coarse = CoarseReader(host.planes, recipe.tuning, may_be_turned=False, miniature=miniature)
     return coarse.read(tables, budget, lists=False) is not None
+
+
+def pilot_seen(seen: Observation, tables: KeyTables, enough: float) -> list[float]:
+    """The pilot's scores, by plane. The middle third of luma settles it for most pictures, and sooner."""
+    window, rows = seen.placement.window, len(seen.luma) // 3
+    middle = window._replace(top=window.top + rows, height=rows)
+    estimate = math.sqrt(3) * pilot_scores([seen.luma[rows : 2 * rows]], middle, tables)[0]
+    return [estimate] if estimate >= enough else pilot_scores(seen.on_grid, window, tables)
 
 
 def retained(host: Observation, changes: list[Floats], seen: Observation, level: int) -> float:
