@@ -7,7 +7,20 @@ import argparse
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
-from fitting import aim, coarse, margin, power, reading, record, second_look, threshold, visibility, whole
+from fitting import (
+    aim,
+    coarse,
+    large,
+    margin,
+    power,
+    reading,
+    record,
+    search,
+    second_look,
+    threshold,
+    visibility,
+    whole,
+)
 from fitting.study import Study, split
 
 from sidemark import edits
@@ -19,11 +32,13 @@ PARTS = {
     "threshold": threshold,
     "visibility": visibility,
     "power": power,
+    "large": large,
     "reading": reading,
     "second_look": second_look,
     "aim": aim,
     "margin": margin,
     "coarse": coarse,
+    "search": search,
 }
 
 

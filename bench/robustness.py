@@ -1,7 +1,7 @@
 """Recovery for each edit, PSNR and SSIMULACRA2, over the images of any folder.
 
 python bench/robustness.py FOLDER [--bytes N] [--psnr DB | --strength S] [--harsh | --small | --edits A,B]
-                                  [--search S] [--from-jpeg Q]
+                                  [--search S] [--from-jpeg Q] [--marked FOLDER]
 """
 
 import argparse
@@ -12,11 +12,14 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from common import Pixels, images_in, key_for, load_rgb, payload_for, print_table, psnr, ssimulacra2
 from PIL import Image
 
 import sidemark
 from sidemark import edits
+
+_BADLY = 0.8
 
 
 class Outcome(NamedTuple):
@@ -29,8 +32,15 @@ class Outcome(NamedTuple):
 def mark(path: Path, number: int, options: argparse.Namespace) -> tuple[Pixels, Pixels]:
     image, payload = load_rgb(path), payload_for(number, options.bytes)
     settings = {"strength": options.strength, "psnr": options.psnr}
+    kept = options.marked and options.marked / f"{path.stem}-{number}.npy"
+    if kept and kept.exists():
+        return image, np.load(kept)
     if options.from_jpeg is None:
-        return image, sidemark.embed(image, payload, key_for(number), **settings)
+        marked = sidemark.embed(image, payload, key_for(number), **settings)
+        if kept:
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            np.save(kept, marked)
+        return image, marked
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "in.jpg"), Path(folder, "out.jpg")
         Image.fromarray(image).save(source, quality=options.from_jpeg)
@@ -45,6 +55,10 @@ def backdrop(path: Path) -> Image.Image:
     return picture
 
 
+def backdrops_for(path: Path) -> list[Image.Image]:
+    return [backdrop(other) for other in images_in(path.parent) if other != path]
+
+
 def measure(number: int, path: Path, options: argparse.Namespace) -> Outcome:
     number += 1000 * options.seed
     try:
@@ -53,9 +67,7 @@ def measure(number: int, path: Path, options: argparse.Namespace) -> Outcome:
         print(f"{path.name} was refused, and counts as lost: {error}")
         return Outcome(float("nan"), None, dict.fromkeys(options.edits), set())
     margins, needed_deep = {}, set()
-    others = (
-        [backdrop(other) for other in images_in(options.folder) if other != path] if options.harsh else []
-    )
+    others = backdrops_for(path) if options.harsh else []
     for edit in options.edits:
         edited = edits.apply(edit, marked, seed=number, others=others)
         # The deep search starts as the normal one, so one run measures both.
@@ -97,6 +109,9 @@ def report(paths: list[Path], outcomes: list[Outcome], names: list[str]) -> None
     print(f"\nRecovery {recovered / trials:.1%} ({recovered} of {trials})")
     if deep := sum(len(outcome.needed_deep) for outcome in outcomes):
         print(f"By the normal search {(recovered - deep) / trials:.1%} ({recovered - deep} of {trials})")
+    shares = sorted(statistics.fmean(m is not None for m in each.margins.values()) for each in outcomes)
+    bad = sum(share < _BADLY for share in shares)
+    print(f"{bad} of {len(paths)} images read under {_BADLY:.0%}; the worst {shares[0]:.0%}")
     print(f"Mean PSNR {statistics.fmean(outcome.psnr for outcome in outcomes):.2f} dB")
     if scores := [outcome.score for outcome in outcomes if outcome.score is not None]:
         print(f"SSIMULACRA2 mean {statistics.fmean(scores):.1f}, worst {min(scores):.1f}")
@@ -117,6 +132,9 @@ def main() -> None:
     parser.add_argument(
         "--from-jpeg", type=int, metavar="Q", help="mark JPEG files of this quality, not arrays"
     )
+    parser.add_argument(
+        "--marked", type=Path, metavar="FOLDER", help="keeps the marked arrays, for another version to read"
+    )
     parser.add_argument("--seed", type=int, default=0, help="picks other keys, payloads, crops and angles")
     parser.add_argument(
         "--no-score", action="store_true", help="skip SSIMULACRA2, which takes most of the time"
@@ -126,6 +144,8 @@ def main() -> None:
     options.edits = options.edits or list(
         edits.HARSH if options.harsh else edits.SMALL if options.small else edits.NAMES
     )
+    if options.marked and options.from_jpeg:
+        parser.error("--marked keeps arrays, so it does not go with --from-jpeg")
     paths = images_in(options.folder)
     with ProcessPoolExecutor(options.jobs) as pool:
         outcomes = list(pool.map(functools.partial(measure, options=options), range(len(paths)), paths))

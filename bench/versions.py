@@ -81,7 +81,13 @@ def main() -> None:
         stdout=subprocess.PIPE,
         text=True,
     )
-    with start() as this, start(env=os.environ | {"PYTHONPATH": str(options.other)}) as other:
+    with (
+        start() as this,
+        start(
+            env=os.environ
+            | {"PYTHONPATH": os.pathsep.join((str(options.other), os.environ.get("PYTHONPATH", "")))}
+        ) as other,
+    ):
         rows = []
         for work in (each for each in WORK if options.only in each):
             rows.append([work])

@@ -70,7 +70,10 @@ class Subject:
         size_class, code = self._plan.size_class, self._sample.codes[0]
         lattice, codeword = self._plan.tables.lattice_for(size_class), code.encode(self._sample.message, [])
         plan = CoarsePlan(self._plan.host, self._plan.to_grid, lattice, size_class, tuning.coarse)
-        (planes, both), (_, fine) = self._marked(CoarseAim(plan, _MOVE, codeword)), self._marked(None)
+        (planes, both), (_, fine) = (
+            self._marked(CoarseAim(plan, _MOVE, self._sample.message)),
+            self._marked(None),
+        )
         step = _core.step_of(plan.step_for(_MOVE)[0])
         projections = lattice.band.project(plan.transform(miniature_of(planes)), 0)[0][0]
         phases = (projections / step - lattice.dither)[SYNC_SYMBOLS : plan.length] - (1 - codeword) / 4
