@@ -1,5 +1,6 @@
 """`sidemark issue`: folders, names, tables, and runs that are killed or run side by side."""
 
+import functools
 import json
 import os
 from pathlib import Path
@@ -12,6 +13,7 @@ from batch.helpers import KEY, files_in, identity, payload_in, posix_only, start
 from sidemark import edits
 from sidemark._files import stills
 from sidemark._ledger import Store, issuing, read_recipients
+from sidemark._marking import first_version
 from tracing.scenes import query
 
 ISSUE = "issue -o out --ledger copies.db -j1"
@@ -75,7 +77,7 @@ def test_a_run_that_another_release_began_is_finished(command, monkeypatch):
     write_photo("a.png", 0, 384)
     again = f"{ISSUE} a.png --to A --to B --to C"
     with monkeypatch.context() as patch:
-        patch.setattr(stills, "EVERYTHING", stills.FINE_LAYER_ONLY)
+        patch.setattr(issuing, "FileMarker", functools.partial(issuing.FileMarker, recipe=first_version()))
         assert command(again).status == 0
     query("copies.db", "UPDATE copies SET sha256 = NULL")  # as a kill leaves them
     Path("out/B/a.png").unlink()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from .._errors import EmbedError
 from .._format import as_payload
 from .._keys import Key
-from .._marking import check_settings
+from .._marking import EVERYTHING, Recipe, check_settings
 from .._picture import DEFAULT_MAX_PIXELS
 from .._reading import Reader
 from . import conversion
@@ -70,6 +70,7 @@ class FileMarker:
         strip_metadata: bool = False,
         threads: int = 1,
         max_pixels: int = DEFAULT_MAX_PIXELS,
+        recipe: Recipe = EVERYTHING,
     ) -> None:
         source = as_input(source)
         check_arguments(key, threads, max_pixels)
@@ -83,7 +84,7 @@ class FileMarker:
                 (asked, []) if asked else conversion.output_format(self._input, self._file.format, output)
             )
             conversion.check_frame_count(self._file.source, target, max_pixels)
-        self._settings = MarkSettings(target, key, strength, psnr, max_pixels)
+        self._settings = MarkSettings(target, key, strength, psnr, max_pixels, recipe)
         self._jobs = partial(
             jobs_for, self._file, target, quality=quality, strip_metadata=strip_metadata, threads=threads
         )

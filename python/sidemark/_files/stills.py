@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from .._errors import EmbedError
 from .._format import FORMAT_1
 from .._keys import Key
-from .._marking import EVERYTHING, FINE_LAYER_ONLY, MarkedPixels, Plan, mark_planned
+from .._marking import MarkedPixels, Plan, Recipe, mark_planned
 from .formats import Format
 from .model import Encoder, Job
 from .opening import codec_errors
@@ -30,6 +30,7 @@ class MarkSettings:
     strength: float
     psnr: float | None
     max_pixels: int
+    recipe: Recipe
 
 
 class Figures(NamedTuple):
@@ -129,6 +130,8 @@ class FrameMarker:
                 psnr=settings.psnr,
                 threads=self._job.threads,
                 # The coarse layer follows its host, so it would flicker.
-                recipe=FINE_LAYER_ONLY if self._job.source.is_animation else EVERYTHING,
+                recipe=replace(settings.recipe, coarse_layer=False)
+                if self._job.source.is_animation
+                else settings.recipe,
             )
         return mark_planned(self._plans[size_class], payload, deliver)

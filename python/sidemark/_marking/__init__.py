@@ -2,7 +2,7 @@
 
 from .loop import MarkedPixels, mark, mark_planned
 from .plan import Plan
-from .recipe import EVERYTHING, FINE_LAYER_ONLY, Recipe, check_settings
+from .recipe import EVERYTHING, FINE_LAYER_ONLY, Recipe, check_settings, first_version
 from .sequence import SequenceMarker
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "Recipe",
     "SequenceMarker",
     "check_settings",
+    "first_version",
     "mark",
     "mark_planned",
 ]

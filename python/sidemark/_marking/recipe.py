@@ -44,6 +44,16 @@ def for_pages(recipe: Recipe) -> Recipe:
     )
 
 
+def first_version() -> Recipe:
+    """As the last release with no coarse layer marked, to within rounding. A batch knows its work by that."""
+    recipe = for_pages(FINE_LAYER_ONLY)
+    power = recipe.tuning.power
+    rows = tuple(replace(row, pilots=(row.pilots[0], min(row.pilots[1], 0.075))) for row in power.by_pitch)
+    return replace(
+        recipe, spare_pages=False, tuning=replace(recipe.tuning, power=replace(power, by_pitch=rows))
+    )
+
+
 def check_settings(strength: float, psnr: float | None) -> None:
     if isinstance(strength, bool) or not isinstance(strength, Real) or not 0.05 <= strength <= 20:
         raise InputError(f"strength must be a number from 0.05 to 20, not {strength!r}")

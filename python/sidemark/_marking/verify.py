@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from .. import _core
-from .._format import CHROMA, KeyTables, TryBudget
+from .._format import CHROMA, GRID_SIDE, KeyTables, TryBudget
 from .._locating import pilot_scores
 from .._reading import CoarseReader, Decoded, Decoder, Observation
 from .._scheme import Floats
@@ -15,7 +15,8 @@ from .._tuning import Tuning
 from .aim import Feedback
 from .recipe import Recipe
 
-_LASTING_LEVELS = (1, 2, 4)  # a quarter of the coefficients, and where a mark that still reads always shows
+# A quarter of the coefficients, in which a mark that still reads shows by at least so many deviations.
+_LASTING_LEVELS, _TRACE = (1, 2, 4), 2.2
 # Two guards, neither of them fitted.
 _HEAVIEST_WEIGHT = 0.05  # dead-flat places must not decide how much of a change is said to have arrived
 _LEAST_SHARE = 0.05  # the next round must still have some power to aim
@@ -28,7 +29,12 @@ def decode(observation: Observation, tables: KeyTables, tuning: Tuning) -> Decod
 def is_marked(host: Observation, tables: KeyTables, recipe: Recipe, miniature: Floats | None) -> bool:
     """Whether either layer reads as the picture lies. `miniature` is its own, if that is at hand."""
     budget = TryBudget()
-    if Decoder(host.despread(tables, levels=_LASTING_LEVELS), tables.format, recipe.tuning).has_hint:
+    is_small = math.prod(host.planes.size) < GRID_SIDE**2  # its mark may be all in the finest level
+    if (
+        is_small
+        or Decoder(host.despread(tables, levels=_LASTING_LEVELS), tables.format, recipe.tuning).evidence
+        >= _TRACE
+    ):
         fine = Decoder(host.despread(tables), tables.format, recipe.tuning)
         if fine.decode(tables.framer, budget, lists=fine.is_promising):
             return True
