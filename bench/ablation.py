@@ -10,6 +10,7 @@ import functools
 import math
 import statistics
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from common import (
@@ -49,6 +50,8 @@ RECIPES = {
     "No error feedback": Recipe(feed_back_errors=False),  # needs a thin margin
     "Wiped colour kept": Recipe(drop_wiped_colour=False),  # needs --automatic and --jpeg
 }
+# The parts are the fine layer's. The coarse one would hide what they add, and rules index bits out.
+RECIPES = {name: replace(recipe, coarse_layer=False) for name, recipe in RECIPES.items()}
 Margins = dict[tuple[str, str], float]  # by recipe and edit, where the payload came back
 LOOKS = ("SSIMULACRA2", "PSNR", "Grain")  # kept beside the margins
 _MATCHING_ROUNDS, _ALIKE = 4, 0.1  # the latter in points of SSIMULACRA2

@@ -179,6 +179,9 @@ class CoarseTuning:
     # The rest are choices.
     points: float = 1.03  # its part of the budget, besides what the fine layer no longer spends on thumbnails
     longest_move: float = 0.65
+    # A large picture's fine layer reads from no thumbnail, so this one may cost more to reach a useful move.
+    useful_move: float = 0.55
+    most_points: Ramp = Ramp(between=(1.5, 3.0), gains=(0.0, 3.5))  # against the pitch
     heaviest_load: float = (
         3.0  # at a given PSNR its part grows with the frame's length, up to this many times
     )

@@ -227,3 +227,27 @@ def test_another_file_is_never_used_as_a_journal(content, cause):
     with pytest.raises(SidemarkError, match=cause):
         run()
     assert JOURNAL.read_bytes() == content
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg"])
+def test_the_outputs_of_the_release_before_are_recognised_without_a_journal(suffix):
+    jobs = [EmbedJob(write_photo("a.png", side=400), f"a-marked.{suffix}", "x")]
+    stored = marker.FileMarker("a.png", KEY, output=Path(jobs[0].output), recipe=marker.first_version()).copy(
+        "x"
+    )
+    Path(jobs[0].output).write_bytes(stored.data)
+    assert run(jobs, journal=None, resume=True) == ["skipped"]
+    assert run(jobs, journal=None, resume=True, strength=1.1) == ["failed"]
+    with Image.open("a.png") as picture:
+        picture.paste("black", (200, 20, 203, 22))
+        picture.save("a.png")
+    assert run(jobs, journal=None, resume=True) == ["failed"]
+
+
+def test_such_an_output_may_round_a_sample_the_other_way():
+    jobs = [EmbedJob(write_photo("a.bmp", side=400), "b.bmp", "x")]
+    stored = bytearray(marker.FileMarker("a.bmp", KEY, recipe=marker.first_version()).copy("x").data)
+    for step, expected in ((1, "skipped"), (64, "failed")):
+        stored[-999] ^= step
+        Path("b.bmp").write_bytes(stored)
+        assert run(jobs, journal=None, resume=True) == [expected]

@@ -147,3 +147,33 @@ def test_the_script_changes_only_the_parts_that_it_is_asked_to(bench, tmp_path, 
     assert fitted.reading != TUNING.reading
     assert dataclasses.replace(fitted, reading=TUNING.reading, aim=TUNING.aim) == TUNING
     assert bench.record.as_python(fitted) in capsys.readouterr().out
+
+
+def test_the_searchs_thresholds_are_passed_as_often_as_was_chosen(bench):
+    random, passes = np.random.default_rng(0), bench.search.PASSES
+    seeds = 4 + random.exponential(0.3, (400, 200))
+    searches = [bench.search.Chance(own, own[:3], [(score, 2 * score) for score in own]) for own in seeds]
+    fitted = bench.search.fit_thresholds(searches, TUNING).search
+    for name in ("faint_seed", "likely_seed", "clear_seed"):
+        assert getattr(fitted, name) == pytest.approx(4 + 0.3 * math.log(200 / passes[name]), abs=0.15)
+    assert fitted.strong_track == pytest.approx(8 + 0.6 * math.log(200 / passes["strong_track"]), abs=0.4)
+
+
+def test_fitting_large_pictures_repairs_a_spoilt_pilot(bench):
+    spoilt = bench.record.Knobs(TUNING, "power.by_pitch.2.pilots.*").turned(-1.5)
+    study = bench.study.Study(effort=1)
+    study.fitting = [bench.study.Sample("coffee", photo("coffee", (1800, 1300)), 8)]
+    before, after = (each.power.by_pitch[2] for each in (spoilt, bench.large.fit(study, spoilt)))
+    assert after.pilots[0] / after.channels[2] > 1.3 * before.pilots[0] / before.channels[2]
+
+
+def test_the_coarse_layers_model_is_recovered(bench, samples):
+    truth = dataclasses.replace(TUNING.coarse, weight=3000.0)
+    plans = [sample.plan(TUNING, coarse_layer=True).coarse for sample in samples[1:3]]
+    seen = [bench.coarse.Seen(plan, plan.unit_loss(truth) * bench.coarse._MOVE**2, 0) for plan in plans]
+    fitted = bench.coarse.fit_model(seen * 20, TUNING)
+    assert (
+        np.abs(bench.coarse.errors(seen, fitted)).max()
+        < 0.1
+        < np.abs(bench.coarse.errors(seen, TUNING)).min()
+    )

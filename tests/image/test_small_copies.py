@@ -21,6 +21,7 @@ from sidemark._marking import EVERYTHING, FINE_LAYER_ONLY, Plan, loop, mark
 from sidemark._marking.cautions import NO_COARSE_LAYER
 from sidemark._picture import Raster
 from sidemark._reading import Reader, coarse
+from sidemark._tuning import TUNING
 
 SECRET = bytes(range(32))
 LARGE = (1811, 1207)
@@ -130,6 +131,19 @@ def test_strength_scales_both_layers():
     assert (strong.amplitude / usual.amplitude, strong.coarse_move / usual.coarse_move) == pytest.approx(
         (1.5, 1.5)
     )
+
+
+def test_a_large_smooth_picture_still_gets_a_useful_move():
+    smooth = Raster(
+        np.asarray(Image.fromarray(photo("rocket")).resize((2400, 1600), Image.Resampling.BICUBIC))
+    )
+    frugal = replace(
+        TUNING,
+        coarse=replace(TUNING.coarse, points=0.1),
+        margin=replace(TUNING.margin, edits=TUNING.margin.edits[:2]),
+    )
+    plan = Plan(smooth, 8, KEY, recipe=replace(EVERYTHING, tuning=frugal))
+    assert plan.coarse_move > 3 * plan.coarse.move_for(0.1)
 
 
 def test_the_layer_spares_a_flat_sky():

@@ -79,6 +79,14 @@ class CoarsePlan:
     def move_for(self, points: float) -> float:
         return min(math.sqrt(points / max(self.unit_loss(self.tuning), 1e-9)), self.tuning.longest_move)
 
+    def move_within(self, points: float, pitch: float) -> float:
+        """The move that these points buy, or in a large picture a useful one, if that costs little more."""
+        ramp = self.tuning.most_points
+        useful = min(
+            self.move_for(float(np.interp(pitch, ramp.between, ramp.gains))), self.tuning.useful_move
+        )
+        return max(self.move_for(points), useful)
+
     def step_for(self, move: float) -> tuple[int, float]:
         """The lattice's rung, and the share of the way to its points, that come nearest to this move."""
         step = self.gain * move / (self.tuning.share * math.sqrt(self.length / 12))

@@ -158,9 +158,8 @@ class Plan:
         projections = self.aimer.project(usual)
         loss, fine_loss = self._losses(projections, usual, snr)
         if self.coarse:  # it takes the thumbnails over, with what the fine layer would have spent on them
-            move = self._kept_move(
-                self.strength * self.coarse.move_for(tuning.coarse.points + loss - fine_loss)
-            )
+            points = tuning.coarse.points + loss - fine_loss
+            move = self._kept_move(self.strength * self.coarse.move_within(points, power.pitch))
         amplitude = usual * (fine_loss if self.coarse else loss) / tuning.budget.usual
         amplitude = self.strength * min(amplitude, amplitude_for_psnr(power, tuning.budget.lowest_psnr))
         if 0.8 < amplitude / usual < 1.25:  # near enough that despreading again would change little
