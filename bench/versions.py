@@ -1,7 +1,7 @@
-"""Times this Sidemark beside another version, in turns and on one thread. Each reads its own marks.
+"""Times this Sidemark beside another version, in turns, and on one thread unless it says so. Each reads its own marks.
 
 pip install --no-deps --target other PATH_OF_THE_OTHER_VERSION
-python bench/versions.py other SMALL_FOLDER LARGE_PHOTO [--rounds N] [--only WORDS]
+python bench/versions.py other SMALL_FOLDER LARGE_PHOTO [--rounds N] [--only WORK]
 """
 
 import argparse
@@ -20,7 +20,14 @@ from PIL import Image
 import sidemark
 
 SIZES = {"768 x 512": (768, 512), "1920 x 1080": (1920, 1080), "4000 x 3000": (4000, 3000)}
-WORK = ("embed", "embed_file", "extract, unmoved", "no mark, normal", "no mark, deep")
+WORK = (
+    "embed",
+    "embed_file",
+    "extract, unmoved",
+    "no mark, normal",
+    "no mark, deep",
+    "no mark, deep, two threads",
+)
 _SMALL_PICTURES = 6
 
 
@@ -35,6 +42,7 @@ def work_on(path: Path, size: tuple[int, int], folder: Path) -> dict[str, Callab
         lambda: sidemark.extract(marked, KEY),
         lambda: sidemark.extract(picture, KEY),
         lambda: sidemark.extract(picture, KEY, search="deep"),
+        lambda: sidemark.extract(picture, KEY, search="deep", threads=2),
     )
     return dict(zip(WORK, calls, strict=True))
 
@@ -66,7 +74,7 @@ def main() -> None:
     parser.add_argument("small_folder", type=Path)
     parser.add_argument("large_photo", type=Path)
     parser.add_argument("--rounds", type=int, default=15)
-    parser.add_argument("--only", default="", help="the work whose name holds these words")
+    parser.add_argument("--only", choices=WORK)
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.serve:
@@ -89,7 +97,7 @@ def main() -> None:
         ) as other,
     ):
         rows = []
-        for work in (each for each in WORK if options.only in each):
+        for work in (each for each in WORK if options.only in (None, each)):
             rows.append([work])
             for size in SIZES:
                 line = f"{size}|{work}"

@@ -26,7 +26,7 @@ from .study import Sample, Study
 
 # How often chance may pass each, in the views of a deep search. These are choices of time.
 PASSES = {
-    "faint_seed": 12.0,
+    "faint_seed": 6.0,
     "likely_seed": 0.5,
     "clear_seed": 0.03,
     "pooled_power": 0.5,
