@@ -1,4 +1,4 @@
-"""Times this Sidemark beside another version, in turns, and on one thread unless it says so. Each reads its own marks.
+"""Times this Sidemark beside another version, in turns. Each reads its own marks.
 
 pip install --no-deps --target other PATH_OF_THE_OTHER_VERSION
 python bench/versions.py other SMALL_FOLDER LARGE_PHOTO [--rounds N] [--only WORK]

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import sidemark
-from image.pictures import KEY, PAYLOAD, marked_photo, payload_in, photo, text_page
+from image.pictures import KEY, PAYLOAD, jpeg, marked_photo, payload_in, photo, text_page
 from sidemark import edits
 from sidemark._format import FORMAT_1, tables_for
 from sidemark._locating import finders, pilot_scores, plans
@@ -142,3 +142,16 @@ def test_work_ahead_keeps_its_order_and_is_bounded():
     assert [next(results) for _ in range(5)] == [0, -1, -2, -3, -4]
     results.close()
     assert len(started) < 12
+
+
+def test_an_exact_geometry_is_kept_when_a_part_is_covered():
+    covered = marked().copy()
+    covered.paste(Image.fromarray(photo("chelsea", (470, 600))))
+    seen = sidemark.extract(jpeg(covered, 60), KEY).transform
+    assert (seen.rotation, seen.centre_x, seen.centre_y, seen.scale_x) == (0, 450, 300, seen.scale_y)
+
+
+def test_a_small_original_in_the_middle_of_another_picture():
+    page = Image.fromarray(photo("chelsea", (768, 512)))
+    page.paste(sidemark.embed(Image.fromarray(photo(size=(150, 100))), PAYLOAD, KEY), (305, 210))
+    assert payload_in(page) == PAYLOAD

@@ -61,7 +61,7 @@ class Plan:
         pyramid = self._pyramid
         yield from self._crops
         yield from self._rectified(self._outlines[: self._clear_outlines])
-        yield self._stretches(1.5)
+        yield from self._stretches(1.5)
         if not _is_small(pyramid):
             yield from _large_tiles(pyramid)
 
@@ -79,7 +79,7 @@ class Plan:
         yield from _tilts(
             pyramid, 1.5 * pyramid.whole.pitch, _STEEPEST_CLOSE_UP, _CLOSE_UP_SCALES
         )  # the picture fills the frame
-        yield self._stretches(2.3)
+        yield from self._stretches(2.3)
         # Close up, perspective and bends are no more than a stretch.
         scan = Scan(scales=SCALES, stretch=1.25, shortlist=3)
         yield from (Step([view], scan) for view in self._small_tiles)
@@ -97,9 +97,12 @@ class Plan:
     def pooled_tiles(self) -> list[View]:
         return self._small_tiles[:_MOST_POOLED]
 
-    def _stretches(self, ratio: float) -> Step:
-        """All the tiles of a stretched picture show one map."""
-        return Step(self.pooled_tiles, Scan(scales=SCALES, stretch=ratio, shortlist=8, count=2))
+    def _stretches(self, ratio: float) -> Steps:
+        """All the tiles of a stretched picture show one map. A pasted one may lie only in the middle."""
+        scan = Scan(scales=SCALES, stretch=ratio, shortlist=8, count=2)
+        if len(self.pooled_tiles) > 1:
+            yield Step(self.pooled_tiles, scan)
+        yield Step([tile(self._pyramid.whole, _SMALL_TILE, planes=1)], replace(scan, count=1))
 
     @functools.cached_property
     def _outlines(self) -> list[tuple[Perspective, float]]:

@@ -73,7 +73,9 @@ class Reader(Reading):
                 observation = Observation(placement.planes, placement, self.tuning.reading)
                 for index in keys:
                     for finding in attempts[index].findings(observation):
-                        yield refined(finding, pyramid, self.tables[index], self.tuning).detection
+                        if search != "aligned":
+                            finding = refined(finding, pyramid, self.tables[index], self.tuning)
+                        yield finding.detection
 
         def searched(depth: Search) -> Iterator[Detection]:
             return fine_marks(locate(pyramid, self.tables, depth, self.tuning.search))

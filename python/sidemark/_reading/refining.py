@@ -12,14 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._format import KeyTables, Window
-from .._locating import Pyramid, follow_pattern
+from .._locating import Placement, Pyramid, follow_pattern
 from .._picture import Affine, Perspective
 from .._scheme import Floats, synthesise
 from .._tuning import Tuning
 from .attempt import Finding, finding_of
-from .decoding import Decoder
+from .decoding import Decoded, Decoder
 from .observation import CELL, Observation
-from .region import region_of
+from .region import hull, region_of
 
 # A read is taken for exact if it is clear, or if it is fair and covers the image. These only bound the time.
 _CLEAR_DB, _FAIR_DB, _MOST_OF_THE_IMAGE = 20.0, 8.0, 0.8
@@ -28,7 +28,8 @@ _GAIN_DB = 0.5  # fitting a warp to the codeword gains about this much by chance
 
 
 def refined(finding: Finding, pyramid: Pyramid, tables: KeyTables, tuning: Tuning) -> Finding:
-    if not _may_be_rough(finding):
+    # A placement that was found in the other chroma has a format of its own.
+    if not _may_be_rough(finding) or finding.placement.planes.format != pyramid.planes.format:
         return finding
     rough, region, (across, down) = finding.placement, finding.region, finding.shift
     to_image = rough.to_image.after(Affine.scaling(1, -across, -down))
@@ -43,19 +44,26 @@ def refined(finding: Finding, pyramid: Pyramid, tables: KeyTables, tuning: Tunin
     )
     if placement is None or not placement.is_affordable:
         return finding
-    seen = Observation(placement.planes, placement, tuning.reading)
     known = finding.decoded
-    decoded = Decoder(seen.despread(tables), tables.format, tuning).measure(
-        known.payload, known.code, known.codeword
-    )
+
+    def read(place: Placement) -> tuple[Observation, Decoded]:
+        seen = Observation(place.planes, place, tuning.reading)
+        decoder = Decoder(seen.despread(tables), tables.format, tuning)
+        return seen, decoder.measure(known.payload, known.code, known.codeword)
+
+    seen, decoded = read(placement)
     if decoded.margin_db < known.margin_db + _GAIN_DB:
+        return finding
+    # The gain may come from leaving foreign parts out. The first warp may then be the more exact.
+    if decoded.margin_db < read(replace(placement, to_image=to_image))[1].margin_db + _GAIN_DB:
         return finding
     regions = [region_of(decoded, seen, tables, (0, 0), seen.cells())]
     return finding_of(decoded, placement, (0, 0), regions, finding.detection.key_index)
 
 
 def _may_be_rough(finding: Finding) -> bool:
-    if (margin := finding.decoded.margin_db) >= _CLEAR_DB:
+    is_in_pieces = finding.detection.region != tuple(hull(finding.region.outline))
+    if (margin := finding.decoded.margin_db) >= _CLEAR_DB or is_in_pieces:
         return False
     corners = finding.detection.region
     area = sum(a[0] * b[1] - a[1] * b[0] for a, b in zip(corners, corners[1:] + corners[:1], strict=True)) / 2
