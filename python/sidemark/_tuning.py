@@ -18,6 +18,7 @@ class GainsAtPitch:
     pilots: tuple[float, ...]  # by plane
     variance_floor: float  # without one, the game gives flat areas nothing
     evenness: float = 0.0  # from 0 to 1: how far a region that drowns the mark is raised towards the others
+    finding: float = 1.0  # on the pilot's `wanted` and `worth`. Near a pitch of 3 the model overrates chroma.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,17 +50,18 @@ class PowerTuning:
         ),
         GainsAtPitch(
             pitch=3.0,
-            channels=(1.11, 0.256, 0.84, 0.437, 0.845, 0.807, 0.195, 0.159),
-            pilots=(0.276, 0.184),
-            variance_floor=24.0,
-            evenness=0.6,
+            channels=(1.11, 0.256, 0.84, 0.437, 0.845, 0.807, 0.5, 0.32),
+            pilots=(0.276, 0.25),
+            finding=1.18,
+            variance_floor=12.0,
+            evenness=0.9,
         ),
         GainsAtPitch(
             pitch=6.5,
-            channels=(0.631, 0.236, 0.619, 0.485, 1.18, 1.26, 0.317, 0.182),
+            channels=(0.631, 0.236, 0.619, 0.485, 1.18, 1.26, 0.48, 0.27),
             pilots=(0.188, 0.196),
-            variance_floor=24.0,
-            evenness=0.6,
+            variance_floor=12.0,
+            evenness=0.9,
         ),
     )
     # In place of the large rows, for a picture that is mostly pure white or black. Theirs would show there.
@@ -132,7 +134,7 @@ class VisibilityBudget:
     per_db: float = 1.5  # less, for each dB of margin
     least: float = 12.8
     # On the least, against the pitch: a large picture gives more of the budget to its coarse layer.
-    large_share: Ramp = Ramp(between=(1.5, 3.0), gains=(1.0, 0.88))
+    large_share: Ramp = Ramp(between=(1.5, 3.0), gains=(1.0, 0.85))
     usual: float = 14.0  # the first guess
     most: float = 20.0  # after making up for what a codec took
     good_share: float = 0.8  # if this much of the mark is left, its loss is not worth another round

@@ -21,7 +21,14 @@ from .clipping import mostly_clipped
 from .coarse import CoarsePlan
 from .power import PowerMap
 from .recipe import EVERYTHING, Recipe, check_settings, for_pages
-from .strength import allowed_loss, amplitude_for_psnr, pilot_gain, unit_error, usual_amplitude, wanted_score
+from .strength import (
+    allowed_loss,
+    amplitude_for_psnr,
+    pilot_gain,
+    unit_error,
+    usual_amplitude,
+    wanted_score,
+)
 from .verify import is_marked
 
 _SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000
@@ -173,7 +180,7 @@ class Plan:
         if not self.recipe.automatic_strength:
             return tuning.budget.usual, tuning.budget.usual
         side, shortfall = max(self.host.planes.size), self.wanted_score / max(power.pilot_score * usual, 1e-9)
-        findable = min(tuning.budget.usual * shortfall, tuning.pilot.worth)
+        findable = min(tuning.budget.usual * shortfall, tuning.pilot.worth * power.finding)
         losses = {
             edit: allowed_loss(edit, power, projections, side, snr, tuning) for edit in tuning.margin.edits
         }

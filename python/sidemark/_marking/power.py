@@ -59,6 +59,7 @@ class Gains(NamedTuple):
     pilots: list[float]  # by plane
     variance_floor: float
     evenness: float
+    finding: float
 
 
 def gains_for(traits: Traits, tuning: PowerTuning) -> Gains:
@@ -78,7 +79,9 @@ def gains_for(traits: Traits, tuning: PowerTuning) -> Gains:
     load = max(traits.frame_bits / tuning.usual_bits, 1)
     pilots = [gain * load**tuning.pilot_load_exponent for gain in pilots]
     floor, evenness = at_pitch([row.variance_floor for row in rows]), at_pitch([row.evenness for row in rows])
-    return Gains(channels, fine_boost, pilots, floor * load, evenness)
+    return Gains(
+        channels, fine_boost, pilots, floor * load, evenness, at_pitch([row.finding for row in rows])
+    )
 
 
 def _game_deviations(counts: NDArray[np.float64], floor: float, tuning: PowerTuning) -> NDArray[np.float64]:
@@ -147,6 +150,7 @@ class PowerMap:
         busyness = main.sum() / float((main / (BIN_VARIANCES + _CALM_VARIANCE)).sum())
         self.traits = Traits(pitch, frame_bits, counts[0].sum(), busyness)
         gains = gains_for(self.traits, tuning)
+        self.finding = gains.finding
         laws = [
             _game_deviations(own, gains.variance_floor, tuning) if recipe.play_game else np.ones_like(own)
             for own in by_plane

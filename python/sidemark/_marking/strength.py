@@ -90,6 +90,7 @@ def wanted_score(power: PowerMap, grid_side: int, tuning: Tuning) -> float:
     load = max(power.traits.frame_bits / tuning.power.usual_bits, 1)
     return (
         tuning.pilot.wanted
+        * power.finding
         * grid_side
         / power.format.grid_sides[0]
         * math.pow(load, tuning.power.pilot_load_exponent)
