@@ -181,12 +181,19 @@ class Plan:
             return tuning.budget.usual, tuning.budget.usual
         side, shortfall = max(self.host.planes.size), self.wanted_score / max(power.pilot_score * usual, 1e-9)
         findable = min(tuning.budget.usual * shortfall, tuning.pilot.worth * power.finding)
-        losses = {
-            edit: allowed_loss(edit, power, projections, side, snr, tuning) for edit in tuning.margin.edits
-        }
         # A resize overshoots at a page's letters and is clipped, which the coarse layer seldom outlasts.
-        kept = (loss for edit, loss in losses.items() if self.clipped_colour or not edit.is_small_copy)
-        return max(findable, *losses.values()), max(findable, *kept)
+        ramp = tuning.coarse.relief
+        relief = 0.0 if self.clipped_colour else float(np.interp(power.pitch, ramp.between, ramp.gains))
+        alone, beside = (
+            max(
+                allowed_loss(
+                    edit, power, projections, side, snr / 10 ** (spared * edit.is_small_copy / 10), tuning
+                )
+                for edit in tuning.margin.edits
+            )
+            for spared in (0, relief)
+        )
+        return max(findable, alone), max(findable, beside)
 
 
 def _check_shape(width: int, height: int) -> None:
