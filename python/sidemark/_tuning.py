@@ -180,8 +180,8 @@ class CoarseTuning:
     fading_order: float = 2.05
     # The rest are choices.
     points: float = 1.03  # its part of the budget, besides what the fine layer no longer spends on thumbnails
-    # A large picture that fails a thumbnail by far is hard to read after a camera too. So its fine layer still
-    # plans for the thumbnail, less this many dB, against the pitch.
+    # A large picture that fails a thumbnail by far is hard to read after a camera too. So its fine layer
+    # still plans for the thumbnail, less this many dB, against the pitch.
     relief: Ramp = Ramp(between=(1.5, 2.5), gains=(20.0, 7.5))
     longest_move: float = 0.65
     # A large picture's fine layer reads from no thumbnail, so this one may cost more to reach a useful move.

@@ -145,7 +145,7 @@ void digest_planes(Digests& digests) {
   digests.add("planes: variances", histogram(bins.data(), from.data, bins.size()));
   digests.add("planes: sums", sum_of_products(from.data, to.data, to.size()));
   band_energy(from.data, 3, to.size() / 3, to.data);
-  add_scaled(from.data, to.data, 0.3F, to.size(), to.data);
+  add_scaled(from.data, Floats(out.samples).data(), 0.3F, to.size(), to.data);
   keep("planes: sums");
   search::level_out(from, 0.05F, to);
   keep("planes: levelling");
