@@ -34,7 +34,7 @@ int nearest_rung(double step) {
 void soft_symbols(const Slopes& projections, const Offset& offset, int rung, const float* dither,
                   size_t count, float* out) {
   check_slopes(projections, count);
-  const auto density = static_cast<float>(step_of(-rung));
+  const auto density = static_cast<float>(1 / step_of(rung));
   std::vector<float> phases(divide_up(count, kStrip) * kStrip);
   for (size_t j = 0; j < count; ++j) {
     float value = projections.values[j];
@@ -73,7 +73,7 @@ std::vector<Match> Offsets::match(const Slopes& projections, const float* dither
   const Scratch<float> sums(word_count * padded_);
   std::vector<Match> matches;
   for (int rung = lowest; rung <= highest; ++rung) {
-    const auto density = static_cast<float>(step_of(-rung));
+    const auto density = static_cast<float>(1 / step_of(rung));
     std::array<float, kMostWords> tops{};
     simd.correlate_words({moved.data(), bonuses_.data(), padded_, length, density, dither, words, word_count},
                          sums.data(), tops.data());
