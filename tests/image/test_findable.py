@@ -153,5 +153,5 @@ def test_an_exact_geometry_is_kept_when_a_part_is_covered():
 
 def test_a_small_original_in_the_middle_of_another_picture():
     page = Image.fromarray(photo("chelsea", (768, 512)))
-    page.paste(sidemark.embed(Image.fromarray(photo(size=(150, 100))), PAYLOAD, KEY), (305, 210))
+    page.paste(sidemark.embed(Image.fromarray(photo("rocket", (150, 100))), PAYLOAD, KEY), (305, 210))
     assert payload_in(page) == PAYLOAD
