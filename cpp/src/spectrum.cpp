@@ -147,8 +147,9 @@ void Spectrum::Bins::whiten(size_t strip, const std::vector<float>& tiles) const
 
 std::complex<float> Spectrum::Bins::bin(int fx, int fy) const {
   const int side = fy < 0 ? -1 : 1;
-  const auto row = static_cast<size_t>(side * fy);
-  const size_t at = places_[static_cast<size_t>(side * fx) & (size_ - 1)] * kStrip + row % kStrip;
+  fx *= side;
+  const auto row = static_cast<size_t>(std::abs(fy));
+  const size_t at = places_[static_cast<size_t>(fx) & (size_ - 1)] * kStrip + row % kStrip;
   return {real(row / kStrip)[at], static_cast<float>(side) * imag(row / kStrip)[at]};
 }
 
@@ -167,7 +168,7 @@ std::complex<float> Spectrum::Bins::value(float fx, float fy) const {
   if (lane >= 1 && lane + 2 < kStrip) {  // the four rows are in one strip
     const float* first = real(static_cast<size_t>(y) / kStrip) + lane - 1;
     for (size_t column = 0; column < 4; ++column) {
-      const float* at = first + places_[(static_cast<size_t>(x - 1) + column) & (size_ - 1)] * kStrip;
+      const float* at = first + places_[(static_cast<size_t>(x) + column - 1) & (size_ - 1)] * kStrip;
       for (size_t row = 0; row < 4; ++row) reals[row] += across[column] * at[row];
       for (size_t row = 0; row < 4; ++row) imags[row] += across[column] * at[size_ * kStrip + kSkew + row];
     }

@@ -172,6 +172,31 @@ class TurnScan {
   size_t placed_ = SIZE_MAX;  // the stretch that the maps' offsets are for
 };
 
+// `bins` has the frequency of each column, and row 0 has that of column `first_row`.
+SlidingMap draw_on_axes(const Levels& plane, const std::vector<float>& bins, size_t rows, size_t first_row) {
+  const size_t columns = bins.size();
+  SlidingMap map{std::vector<uint8_t>(rows * 2 * columns, kUnknown), 2 * columns + 1, {}};
+  Curve line;
+  while (line.xs.size() < columns &&
+         (line.xs.size() % kLevelBatch != 0 || bins[line.xs.size()] < plane.limit()))
+    line.xs.push_back(bins[line.xs.size()]);
+  const size_t count = line.xs.size();
+  line.ys.assign(count, 1);
+  line.reach = std::max(line.xs.empty() ? 0 : line.xs.back(), 1.0F);
+  for (size_t row = 0; row < rows && bins[row + first_row] < plane.limit(); ++row) {
+    uint8_t* __restrict positive = &map.levels[row * 2 * columns];
+    uint8_t* __restrict negative = &map.levels[(row * 2 + 1) * columns];
+    plane.sample(line, 1, bins[row + first_row], positive);
+    plane.sample(line, -1, bins[row + first_row], negative);
+    for (size_t i = 0; i < count; ++i) {  // a mirror swaps the two
+      const uint8_t own = positive[i];
+      positive[i] = static_cast<uint8_t>(own | negative[i] << 4);
+      negative[i] = static_cast<uint8_t>(negative[i] | own << 4);
+    }
+  }
+  return map;
+}
+
 // Rows are the logarithm of fy, and columns that of |fx|, for positive and then for negative fx. Each row of
 // hypotheses starts one column further on, so that a column is one ratio of the axis scales.
 void scan_axes(const std::vector<PilotPlane>& planes, const std::vector<Levels>& levels, double bins_per_unit,
@@ -197,28 +222,8 @@ void scan_axes(const std::vector<PilotPlane>& planes, const std::vector<Levels>&
         bins_per_unit * elementary::exp(step * (static_cast<int>(i) - middle + lowest + first_scale)));
   }
   std::vector<SlidingMap> maps;
-  for (const Levels& plane : levels) {
-    SlidingMap& map = maps.emplace_back(
-        SlidingMap{std::vector<uint8_t>(rows * 2 * columns, kUnknown), 2 * columns + 1, {}});
-    Curve line;
-    while (line.xs.size() < columns &&
-           (line.xs.size() % kLevelBatch != 0 || bins[line.xs.size()] < plane.limit()))
-      line.xs.push_back(bins[line.xs.size()]);
-    const size_t count = line.xs.size();
-    line.ys.assign(count, 1);
-    line.reach = std::max(line.xs.empty() ? 0 : line.xs.back(), 1.0F);
-    for (size_t row = 0; row < rows && bins[row + ratios / 2] < plane.limit(); ++row) {
-      uint8_t* __restrict positive = &map.levels[row * 2 * columns];
-      uint8_t* __restrict negative = &map.levels[(row * 2 + 1) * columns];
-      plane.sample(line, 1, bins[row + ratios / 2], positive);
-      plane.sample(line, -1, bins[row + ratios / 2], negative);
-      for (size_t i = 0; i < count; ++i) {  // a mirror swaps the two
-        const uint8_t own = positive[i];
-        positive[i] = static_cast<uint8_t>(own | negative[i] << 4);
-        negative[i] = static_cast<uint8_t>(negative[i] | own << 4);
-      }
-    }
-  }
+  maps.reserve(levels.size());
+  for (const Levels& plane : levels) maps.push_back(draw_on_axes(plane, bins, rows, ratios / 2));
   for (const bool turned : {false, true}) {
     for (size_t p = 0; p < planes.size(); ++p) {
       maps[p].offsets.clear();
