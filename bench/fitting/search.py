@@ -47,7 +47,7 @@ class Chance(NamedTuple):
 
 def _chance(sample: Sample, number: int) -> Chance:
     pyramid, tables = Pyramid(Planes(Raster(sample.pixels), FORMAT_1, 1), None), tables_for(key_for(number))
-    plan, seen = plans.Plan(pyramid), Chance([], [], [])
+    plan, seen = plans.SearchPlan(pyramid), Chance([], [], [])
     patient = SearchTuning(hopeless_track=4.0, hopeless_faint_track=4.0)
     for views, scan in (*plan.normal(), *plan.deep()):
         if len(views) > 1:

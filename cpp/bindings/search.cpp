@@ -193,11 +193,12 @@ void bind_pilot(py::module_& module) {
            })
       .def("examine",
            [](const Pilot& self, const Spectra& spectra, const Array<double>& maps, size_t shortlist,
-              double least_score) {
+              double least_score, bool as_they_stand) {
              std::vector<Pose> poses;
              for (const Affine& map : maps_of(maps)) poses.push_back({map});
              const auto examine = [&](const search::Phases& phases) {
-               return phases.examine(poses, {shortlist, 1, least_score});
+               const search::Cascade cascade{shortlist, 1, least_score};
+               return as_they_stand ? phases.choose(poses, cascade) : phases.examine(poses, cascade);
              };
              return as_tuples(self.in(spectra, examine));
            })

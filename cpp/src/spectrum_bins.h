@@ -12,6 +12,9 @@
 
 namespace sidemark {
 
+using Fours = float __attribute__((vector_size(16)));
+using FourIntegers = int32_t __attribute__((vector_size(16)));
+
 // The upper half of the spectrum, in strips of kStrip values of fy. Within a strip, fx changes more slowly.
 class Spectrum::Bins {
  public:
@@ -26,7 +29,7 @@ class Spectrum::Bins {
   [[nodiscard]] const uint8_t* bytes() const { return bytes_.data(); }
   [[nodiscard]] size_t byte_count() const { return strips_ * size_ * kStrip; }
   // From those bytes. It is 1 past the limit.
-  [[nodiscard]] float rough_power(float fx, float fy) const;
+  [[nodiscard]] Fours rough_powers(Fours fx, Fours fy) const;
   [[nodiscard]] const float* powers() const;
 
  private:
@@ -46,22 +49,30 @@ class Spectrum::Bins {
   mutable std::vector<float> powers_;  // the search itself never asks for them
 };
 
-inline float Spectrum::Bins::rough_power(float fx, float fy) const {
-  if (fy < 0) {
-    fx = -fx;
-    fy = -fy;
-  }
-  if (!(fy < limit_ && fx < limit_ && fx > -limit_)) return 1;
-  const float column = fx + static_cast<float>(size_ / 2);  // NOLINT(*-integer-division): it is even
-  const auto x = static_cast<size_t>(static_cast<int>(column));
-  const auto y = static_cast<size_t>(static_cast<int>(fy));
-  const auto along = [&, right = column - static_cast<float>(static_cast<int>(x))](size_t row) {
-    const uint8_t* at = &bytes_[(row / kStrip * size_ + x) * kStrip + row % kStrip];
-    return static_cast<float>(at[0]) + right * static_cast<float>(at[kStrip] - at[0]);
+inline Fours Spectrum::Bins::rough_powers(Fours fx, Fours fy) const {
+  constexpr auto kRows = static_cast<int32_t>(kStrip);
+  const Fours zero{};
+  fx = fy < 0 ? -fx : fx;
+  fy = fy < 0 ? -fy : fy;
+  const FourIntegers is_inside = (fy < limit_) & (fx < limit_) & (fx > -limit_);
+  fx = (is_inside != 0 ? fx : zero) + 0.5F * static_cast<float>(size_);
+  fy = is_inside != 0 ? fy : zero;
+  const FourIntegers x = __builtin_convertvector(fx, FourIntegers);
+  const FourIntegers y = __builtin_convertvector(fy, FourIntegers);
+  const Fours right = fx - __builtin_convertvector(x, Fours);
+  const auto along = [&](FourIntegers row) {
+    const FourIntegers at = (row & -kRows) * static_cast<int32_t>(size_) + x * kRows + (row & (kRows - 1));
+    const auto from = [&](const uint8_t* first) {
+      return __builtin_convertvector((FourIntegers{first[at[0]], first[at[1]], first[at[2]], first[at[3]]}),
+                                     Fours);
+    };
+    const Fours left = from(bytes_.data());
+    return left + right * (from(bytes_.data() + kStrip) - left);
   };
-  const float upper = along(y);
-  return (upper + (fy - static_cast<float>(static_cast<int>(y))) * (along(y + 1) - upper)) *
-         (1 / kPowerBytes);
+  const Fours upper = along(y);
+  const Fours powers =
+      (upper + (fy - __builtin_convertvector(y, Fours)) * (along(y + 1) - upper)) * (1 / kPowerBytes);
+  return is_inside != 0 ? powers : zero + 1;
 }
 
 }  // namespace sidemark

@@ -216,6 +216,7 @@ class Pilot:
         maps: ArrayLike,
         shortlist: int,
         least_score: float,
+        as_they_stand: bool,
         /,
     ) -> list[_Sighting]: ...
     def track(

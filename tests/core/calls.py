@@ -108,7 +108,7 @@ CALLS = {
     "Pilot.best_shift": [(PILOT, [SPECTRUM], MAP)],
     "Pilot.scan_together": [(PILOT, [SPECTRUM, SPECTRUM], (1.0, 1.05), 40.0, 1.2, 2)],
     "Pilot.find": [(PILOT, *SEARCH)],
-    "Pilot.examine": [(PILOT, [SPECTRUM], [MAP] * 3, 1, 0.0)],
+    "Pilot.examine": [(PILOT, [SPECTRUM], [MAP] * 3, 1, 0.0, each) for each in (False, True)],
     "track_pattern": [([(FIELD, 1.0, FIELD[:32, :32].copy())], MATRIX, (30.0, 30.0), 50.0, (1, 1))],
     "Pilot.track": [(PILOT, [(FIELD, 1.0), (PLANE, 2.0)], MATRIX, (30.0, 30.0), 50.0, (1, -1), False, 0.0)],
     "level_out": [(PLANE, 0.5)],

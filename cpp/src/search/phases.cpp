@@ -44,6 +44,24 @@ std::array<float, 2> bins_of(const Tone& tone, const Affine& map, double bins_pe
           static_cast<float>(bins_per_unit * (map.xy * tone.fx + map.yy * tone.fy))};
 }
 
+// The tones' power, less what noise has.
+float excess_power(const Spectrum& spectrum, const std::vector<Tone>& tones, const Affine& map,
+                   double bins_per_unit) {
+  const auto term = [&](double value) { return static_cast<float>(bins_per_unit * value); };
+  const float xx = term(map.xx);
+  const float xy = term(map.xy);
+  const float yx = term(map.yx);
+  const float yy = term(map.yy);
+  Fours sums{};
+  for (size_t first = 0; first < tones.size(); first += 4) {
+    const Tone* at = &tones[first];
+    const Fours fx = __builtin_convertvector((FourIntegers{at[0].fx, at[1].fx, at[2].fx, at[3].fx}), Fours);
+    const Fours fy = __builtin_convertvector((FourIntegers{at[0].fy, at[1].fy, at[2].fy, at[3].fy}), Fours);
+    sums += spectrum.bins().rough_powers(xx * fx + yx * fy, xy * fx + yy * fy);
+  }
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]) - static_cast<float>(tones.size());
+}
+
 // The phase that a tone should have under `map`, as a number of size 1.
 Complex expected_turn(const Tone& tone, const Affine& map) {
   const auto [cosine, sine] =
@@ -178,11 +196,7 @@ void prepare_tones(std::vector<PilotPlane>& planes) {
 double Phases::power_score(const Affine& map) const {
   double total = 0;
   for (const PilotPlane& plane : planes_) {
-    float excess = 0;
-    for (const Tone& tone : plane.tones) {
-      const auto [fx, fy] = bins_of(tone, map, bins_per_unit_);
-      excess += plane.spectrum->bins().rough_power(fx, fy) - 1;
-    }
+    const float excess = excess_power(*plane.spectrum, plane.tones, map, bins_per_unit_);
     if (excess > 0) total += excess * excess / static_cast<double>(plane.tones.size());
   }
   return std::sqrt(total);
@@ -262,12 +276,8 @@ std::vector<Pose> Phases::scan_together(const std::vector<const Spectrum*>& othe
                                         size_t count) const {
   const PilotPlane& plane = planes_[0];
   const auto score = [&](const Affine& map) {
-    double excess = 0;
-    for (const Tone& tone : plane.tones) {
-      const auto [fx, fy] = bins_of(tone, map, bins_per_unit_);
-      excess += plane.spectrum->bins().rough_power(fx, fy) - 1;
-      for (const Spectrum* other : others) excess += other->bins().rough_power(fx, fy) - 1;
-    }
+    double excess = excess_power(*plane.spectrum, plane.tones, map, bins_per_unit_);
+    for (const Spectrum* other : others) excess += excess_power(*other, plane.tones, map, bins_per_unit_);
     return excess / std::sqrt(static_cast<double>(plane.tones.size() * (others.size() + 1)));
   };
   std::vector<Pose> poses = scan({plane}, bins_per_unit_, range, count, others);
@@ -288,12 +298,30 @@ std::vector<Sighting> Phases::examine(std::vector<Pose> poses, const Cascade& ca
   }
   keep_best(poses, cascade.shortlist);
   std::vector<Sighting> sightings;
+  sightings.reserve(poses.size());
   for (const Pose& pose : poses) {
     const Sighting upright = best_shift(pose.map);
     const Sighting turned = best_shift(Affine{-1, 0, 0, 0, -1, 0} * pose.map);
-    const Sighting& better = turned.score > upright.score ? turned : upright;
-    if (better.score >= cascade.least_score) sightings.push_back(better);
+    sightings.push_back(turned.score > upright.score ? turned : upright);
   }
+  return refined(std::move(sightings), cascade);
+}
+
+std::vector<Sighting> Phases::choose(std::vector<Pose> poses, const Cascade& cascade) const {
+  for (Pose& pose : poses) {
+    check_map(pose.map);
+    pose.score = power_score(pose.map);
+  }
+  keep_best(poses, cascade.shortlist);
+  std::vector<Sighting> sightings;
+  sightings.reserve(poses.size());
+  for (const Pose& pose : poses) sightings.push_back(best_shift(pose.map));
+  return refined(std::move(sightings), cascade);
+}
+
+std::vector<Sighting> Phases::refined(std::vector<Sighting> sightings, const Cascade& cascade) const {
+  const auto is_faint = [&](const Sighting& sighting) { return !(sighting.score >= cascade.least_score); };
+  sightings.erase(std::remove_if(sightings.begin(), sightings.end(), is_faint), sightings.end());
   keep_best(sightings, cascade.count);
   for (Sighting& sighting : sightings) sighting = refine(sighting.map);
   keep_best(sightings, cascade.count);

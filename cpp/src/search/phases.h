@@ -45,10 +45,13 @@ class Phases {
   // The linear maps under which the first plane's tones have most power, over it and `others`, best first.
   [[nodiscard]] std::vector<Pose> scan_together(const std::vector<const Spectrum*>& others,
                                                 const Range& range, size_t count) const;
+  // The best of these linear maps, each as it stands: with no climb, and without its half turn.
+  [[nodiscard]] std::vector<Sighting> choose(std::vector<Pose> poses, const Cascade& cascade) const;
   // `find` from these linear maps, with no scan.
   [[nodiscard]] std::vector<Sighting> examine(std::vector<Pose> poses, const Cascade& cascade) const;
 
  private:
+  [[nodiscard]] std::vector<Sighting> refined(std::vector<Sighting> sightings, const Cascade& cascade) const;
   [[nodiscard]] double power_score(const Affine& map) const;
 
   const std::vector<PilotPlane>& planes_;

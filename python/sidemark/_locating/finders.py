@@ -81,7 +81,7 @@ def _searched(
             for key, seeds in enumerate(by_key):
                 yield from (Proposal(placement, [key]) for placement in finders[key].follow(pyramid, seeds))
 
-    plan = plans.Plan(pyramid)
+    plan = plans.SearchPlan(pyramid)
     yield from by_each(_Finder.flips, pyramid.planes, plan.whole)
     yield from by_each(_Finder.search_whole, pyramid, plan.whole)
     yield from through(pyramid, plan.normal())

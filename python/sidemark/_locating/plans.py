@@ -41,16 +41,16 @@ _TILT_SCALES, _CLOSE_UP_SCALES = (1.0, 2.1), (1.0, 1.8)
 # of 0.7 frame widths, and 40° at 0.9.
 _STEEPEST, _STEEPEST_CLOSE_UP = 1.29, 0.93
 _LARGEST_SCALE = 2.8  # beyond it too few tones are left
-_OUTLINE_SIDE = 310
+_OUTLINE_SIDE, _ROUGH_OUTLINE_SIDE = 310, 150  # at the second size, a screen's moiré has averaged out
 _OUTLINE_SPAN, _OUTLINE_SCALES = _LARGE_TILE / 0.85, (0.8, 2.2)  # the former in samples of its view
 _ASPECT_STEP, _ASPECT_STEPS = 0.005, 45  # a tilt hides the picture's proportions by up to 1.5 times
-_FIRST_OUTLINES, _MOST_OUTLINES, _CLEAR_OUTLINE = 2, 6, 0.6
+_FIRST_OUTLINES, _MOST_OUTLINES, _CLEAR_OUTLINE = 2, 3, 0.6
 
 WHOLE = Scan(scales=_ANY_SCALE, along_axes=True, shortlist=12, count=2)
 _LONG_SHORTLIST = 36  # the deep search goes back to the likeliest views, and tests the phases of more maps
 
 
-class Plan:
+class SearchPlan:
     """For one image. It keeps what the two depths share."""
 
     def __init__(self, pyramid: Pyramid) -> None:
@@ -68,17 +68,17 @@ class Plan:
     def deep(self) -> Steps:
         """After the normal plan."""
         pyramid = self._pyramid
-        yield Step([self.whole], replace(WHOLE, shortlist=_LONG_SHORTLIST))
+        yield Step([self.whole], replace(WHOLE, shortlist=_LONG_SHORTLIST, upright=4))
         del self.whole  # its spectra are the largest
         for step in self._crops:
-            yield Step(step.views, replace(step.scan, shortlist=_LONG_SHORTLIST // 2))
+            yield Step(step.views, replace(step.scan, shortlist=_LONG_SHORTLIST // 2, upright=4))
         if _is_small(pyramid):
             yield from _large_tiles(pyramid)
         yield from self._rectified(self._outlines[self._clear_outlines :])
+        yield from self._rectified(_outlines(pyramid, _ROUGH_OUTLINE_SIDE, _FIRST_OUTLINES))
         yield from _tilts(pyramid, 0.9 * pyramid.whole.pitch, _STEEPEST, _TILT_SCALES)
-        yield from _tilts(
-            pyramid, 1.5 * pyramid.whole.pitch, _STEEPEST_CLOSE_UP, _CLOSE_UP_SCALES
-        )  # the picture fills the frame
+        # The picture may also fill the image.
+        yield from _tilts(pyramid, 1.5 * pyramid.whole.pitch, _STEEPEST_CLOSE_UP, _CLOSE_UP_SCALES)
         yield from self._stretches(2.3)
         # Close up, perspective and bends are no more than a stretch.
         scan = Scan(scales=SCALES, stretch=1.25, shortlist=3)
@@ -93,6 +93,10 @@ class Plan:
     def _small_tiles(self) -> list[View]:
         return list(tiles(self._pyramid.whole, _SMALL_TILE, _SMALL_STRIDE, planes=1))
 
+    @functools.cached_property
+    def _middle(self) -> View:
+        return tile(self._pyramid.whole, _SMALL_TILE, planes=1)
+
     @property
     def pooled_tiles(self) -> list[View]:
         return self._small_tiles[:_MOST_POOLED]
@@ -102,23 +106,11 @@ class Plan:
         scan = Scan(scales=SCALES, stretch=ratio, shortlist=8, count=2)
         if len(self.pooled_tiles) > 1:
             yield Step(self.pooled_tiles, scan)
-        yield Step([tile(self._pyramid.whole, _SMALL_TILE, planes=1)], replace(scan, count=1))
+        yield Step([self._middle], replace(scan, count=1))
 
     @functools.cached_property
     def _outlines(self) -> list[tuple[Perspective, float]]:
-        """A picture's four sides, where they show, give its perspective and leave only its proportions."""
-        planes = self._pyramid.planes
-        to_small = aligned(planes.size, _OUTLINE_SIDE)
-        width, height = (round(side * to_small.scale) for side in planes.size)
-        if not 32 <= min(width, height) <= max(width, height) <= 1024:
-            return []
-        to_image = to_small.inverse() @ Affine.scaling(1, (1 - width) / 2, (1 - height) / 2)
-        planes = self._pyramid.small_planes
-        small = [planes.sample(samples, to_image, width, height) for samples in planes.samples]
-        return [
-            (Perspective.onto([to_image(*terms[place : place + 2]) for place in range(0, 8, 2)]), score)
-            for terms, score in _core.find_outlines(small, _MOST_OUTLINES)
-        ]
+        return _outlines(self._pyramid, _OUTLINE_SIDE, _MOST_OUTLINES)
 
     @property
     def _clear_outlines(self) -> int:
@@ -134,6 +126,22 @@ class Plan:
             view = rectified(level, to_image, to_level(to_image, _LARGE_TILE, level.to_image), _LARGE_TILE)
             yield Step([view], _whole_pictures())
             yield Step([view], Scan(scales=_OUTLINE_SCALES, corrections=(), along_axes=True, shortlist=4))
+
+
+def _outlines(pyramid: Pyramid, side: int, count: int) -> list[tuple[Perspective, float]]:
+    """A picture's four sides, where they show, give its perspective and leave only its proportions."""
+    planes = pyramid.planes
+    to_small = aligned(planes.size, side)
+    width, height = (round(length * to_small.scale) for length in planes.size)
+    if not 32 <= min(width, height) <= max(width, height) <= 1024:
+        return []
+    to_image = to_small.inverse() @ Affine.scaling(1, (1 - width) / 2, (1 - height) / 2)
+    planes = pyramid.small_planes
+    small = [planes.sample(samples, to_image, width, height) for samples in planes.samples]
+    return [
+        (Perspective.onto([to_image(*terms[place : place + 2]) for place in range(0, 8, 2)]), score)
+        for terms, score in _core.find_outlines(small, count)
+    ]
 
 
 @functools.cache
@@ -168,9 +176,8 @@ def _medium_tiles(pyramid: Pyramid) -> Steps:
     """A faint mark in a cut-out, which a large tile would drown."""
     levels = _tile_levels(pyramid)[:3]
     yield from _tiles(levels[0], _MEDIUM_TILE, 0.8, SCALES, 1 if _is_small(pyramid) else 4)
-    for coarser, level in itertools.pairwise(
-        levels
-    ):  # the same on finer levels, with a quarter of the transform
+    # The same on finer levels, with a quarter of the transform.
+    for coarser, level in itertools.pairwise(levels):
         ratio = coarser.pitch / level.pitch
         yield from _tiles(coarser, _SMALL_TILE, 0.85, (ratio * SCALES[0], ratio * SCALES[1]), 1)
 
@@ -188,7 +195,7 @@ def crops(pyramid: Pyramid) -> Steps:
 
 def _tiles(level: Level, side: int, stride: float, scales: tuple[float, float], shortlist: int) -> Steps:
     """A picture that is one part of the image."""
-    scan = Scan(scales=scales, shortlist=shortlist)
+    scan = Scan(scales=scales, shortlist=shortlist, upright=1)
     return (Step([view], scan) for view in tiles(level, side, stride * side, largest_scale=scales[1]))
 
 

@@ -7,6 +7,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import _core
 from .._format import CHROMA, LUMA, KeyTables
 from .._picture import Affine, Perspective
@@ -18,9 +21,10 @@ from .views import Scan, View, tile, tile_places
 _WIDEST_RADIUS = 330  # grid samples
 _GAIN_OF_REFINING = 0.3  # deviations
 _PIECE_TILE, _PIECE_STRIDE, _MOST_PIECE_TILES = 96, 64, 200
-_MOST_POOLED_TILES = 64
+_MOST_SCATTERED_TILES = 64
 _FEWEST_PIECES = 4  # chance gives one or two
 _POOLED_SEEDS = 2
+_STEP_TIMES_EXTENT = 2.0
 
 
 @functools.lru_cache(16)
@@ -46,29 +50,23 @@ class Seed(NamedTuple):
 
 
 def seeds_in(view: View, scan: Scan, tables: KeyTables, least_score: float) -> list[Seed]:
+    pilot, spectra, least = pilot_for(tables), view.spectra, least_score - _GAIN_OF_REFINING
+    extent = _extent(view, scan.scales, tables)
     if scan.maps:
-        sightings = pilot_for(tables).examine(
-            view.spectra, scan.terms, scan.shortlist, least_score - _GAIN_OF_REFINING
-        )
-        return _seeds(view, sightings, least_score)
-    sightings = pilot_for(tables).find(
-        view.spectra,
-        scan.scales,
-        _extent(view, scan.scales, tables),
-        scan.terms,
-        scan.stretch,
-        scan.along_axes,
-        scan.shortlist,
-        scan.count,
-        least_score - _GAIN_OF_REFINING,
-    )
-    return _seeds(view, sightings, least_score)
-
-
-def _seeds(
-    view: View, sightings: Iterable[tuple[list[float], float, list[int]]], least_score: float
-) -> list[Seed]:
+        sightings = pilot.examine(spectra, scan.terms, scan.shortlist, least, False)
+    else:
+        ranges = scan.scales, extent, scan.terms, scan.stretch, scan.along_axes
+        sightings = pilot.find(spectra, *ranges, scan.shortlist, scan.count, least)
+    if scan.upright:
+        sightings += pilot.examine(spectra, _scalings(scan.scales, round(extent)), scan.upright, least, True)
     return [Seed.of(view, terms, score, signs) for terms, score, signs in sightings if score >= least_score]
+
+
+@functools.lru_cache(64)
+def _scalings(scales: tuple[float, float], extent: int) -> NDArray[np.float64]:
+    """Maps that only scale, so close that a tone cannot fall between two."""
+    count = math.ceil(math.log(scales[1] / scales[0]) * extent / _STEP_TIMES_EXTENT) + 1
+    return np.outer(np.geomspace(*scales, count), Affine())
 
 
 def shared_maps(views: list[View], scan: Scan, tables: KeyTables) -> list[tuple[Affine, float]]:
@@ -99,7 +97,7 @@ def siblings(piece: Placement, pyramid: Pyramid, tables: KeyTables, least_score:
 def piece_views(level: Level) -> list[View]:
     """Small tiles over the middle of a level."""
     places = tile_places(level, _PIECE_TILE, _PIECE_STRIDE)
-    return [tile(level, _PIECE_TILE, *place) for place in places[:_MOST_POOLED_TILES]]
+    return [tile(level, _PIECE_TILE, *place) for place in places[:_MOST_SCATTERED_TILES]]
 
 
 def scattered(

@@ -51,6 +51,7 @@ class Scan:
     stretch: float = 1.0  # and with every stretch up to this ratio
     along_axes: bool = False  # also large stretches along the view's own axes
     maps: tuple[Affine, ...] = ()  # if any are given, these alone are tried, and their half turns
+    upright: int = 0  # most copies are not turned, so this many maps that only scale have a list of their own
     shortlist: int = 1
     count: int = 1
 
