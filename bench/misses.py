@@ -54,7 +54,8 @@ def pyramid_of(pixels: Pixels) -> Pyramid:
 
 def findings_at(placement: Placement, tables: KeyTables) -> list[Finding]:
     seen = Observation(placement.planes, placement, TUNING.reading)
-    return list(Attempt(0, tables, TryBudget(), TUNING).findings(seen))
+    attempt = Attempt(0, tables, TryBudget(), TUNING)
+    return list(attempt.findings(seen)) or list(attempt.last_findings())
 
 
 def true_placement(loud: Pixels, pyramid: Pyramid, tables: KeyTables) -> Placement | None:
@@ -73,7 +74,7 @@ def true_placement(loud: Pixels, pyramid: Pyramid, tables: KeyTables) -> Placeme
 
 def best_phases(truth: Placement, pyramid: Pyramid, tables: KeyTables) -> float:
     """The highest score of any view, under the true map at its centre."""
-    plan, grid, scores = plans.Plan(pyramid), truth.supported_points(), [0.0]
+    plan, grid, scores = plans.SearchPlan(pyramid), truth.supported_points(), [0.0]
     xs, ys = truth.to_image.apply(*grid)
     for views, scan in (*plan.normal(), *plan.deep()):
         to_image = views[0].to_image.nearest_affine(0, 0)
@@ -96,8 +97,8 @@ def stage_of(edited: Pixels, loud: Pixels, tables: KeyTables) -> tuple[str, floa
         tracks = [
             each for each, _ in locate(pyramid, [tables], "deep", TUNING.search) if each.support is not None
         ]
-    if true_seeds := [seed for seed in seeds if Track(0, truth).explains(seed)]:
-        is_read = any(Track(0, track).explains(seed) for track in tracks for seed in true_seeds)
+    if true_seeds := [seed for seed in seeds if Track(truth).explains(seed)]:
+        is_read = any(Track(track).explains(seed) for track in tracks for seed in true_seeds)
         stage = "fit" if is_read else "tracking"
     else:
         stage = "scan" if best_phases(truth, pyramid, tables) >= TUNING.search.likely_seed else "phases"

@@ -187,9 +187,8 @@ class CoarseTuning:
     # A large picture's fine layer reads from no thumbnail, so this one may cost more to reach a useful move.
     useful_move: float = 0.55
     most_points: Ramp = Ramp(between=(1.5, 3.0), gains=(0.0, 3.5))  # against the pitch
-    heaviest_load: float = (
-        3.0  # at a given PSNR its part grows with the frame's length, up to this many times
-    )
+    # At a given PSNR its part grows with the frame's length, up to this many times.
+    heaviest_load: float = 3.0
     largest_share: float = 0.35  # of the squared error, at a given PSNR
     shortest_move: float = 0.13  # a fainter layer would outlast no edit that the fine one does not
     flat_gain: float = 0.75  # the band's weights reach this only where it holds about one level of picture
@@ -243,6 +242,7 @@ class SearchTuning:
     strong_track: float = 7.39
     # The rest are choices.
     hopeless_track: float = 5.0  # after a likely seed. Fitting a warp to noise reaches about this.
+    clear_place: float = 7.0  # of a track or a seed, for a mark that does not read there to be whitened
     flip: float = 3.5  # it is one of only 24 guesses
     sibling: float = 4.7  # with the linear map known, only the shifts are guessed
     hopeless_piece: float = 3.6

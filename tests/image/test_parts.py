@@ -97,6 +97,12 @@ def test_automatic_strength_gives_more_to_a_flat_page():
     assert chosen.amplitude > 1.2 * usual.amplitude
 
 
+@pytest.fixture
+def no_last_try(monkeypatch):
+    """It would stand in for the part that a test switches off."""
+    monkeypatch.setattr("sidemark._reading.attempt.Attempt.last_findings", lambda _: [])
+
+
 def test_automatic_strength_gives_less_to_a_picture_with_margin_to_spare():
     chosen, usual = (
         psnr(photo("brick"), each) for each in (marked_photo("brick"), at_the_usual_strength("brick"))
@@ -104,6 +110,7 @@ def test_automatic_strength_gives_less_to_a_picture_with_margin_to_spare():
     assert chosen > usual + 0.5
 
 
+@pytest.mark.usefixtures("no_last_try")
 def test_reweighting_reads_a_mark_that_is_left_only_in_channels_that_no_weighting_favours():
     picture, payload = photo("coffee", (384, 256)), bytes(96)
     change = sidemark.embed(picture, payload, KEY, psnr=32).astype(float) - picture
@@ -116,6 +123,7 @@ def test_reweighting_reads_a_mark_that_is_left_only_in_channels_that_no_weightin
         assert Reader(KEY, tuning=fixed_weights).first(Raster(copy), "aligned") is None
 
 
+@pytest.mark.usefixtures("no_last_try")
 def test_a_second_look_reads_more_marks_after_heavy_compression():
     first = ReadingTuning()
     same_look = Tuning(

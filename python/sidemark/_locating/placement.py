@@ -27,6 +27,7 @@ class Placement:
     shifts: tuple[Shift, ...] = ((0, 0),)  # of the carriers, likeliest first
     support: Floats | None = None  # by square cell of the window: 1 where the mark may be, and 0 where not
     signs: tuple[int, int] = (1, 1)  # by plane: -1 where it was inverted
+    score: float = 0.0  # of the pilot, in deviations, if that is what placed it
 
     @classmethod
     def whole(cls, planes: Planes, to_grid: Affine) -> Placement:

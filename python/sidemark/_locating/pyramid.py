@@ -6,7 +6,6 @@ import copy
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +22,6 @@ _COARSE_RATIO = 2.1  # so that the first coarse level of a 3:2 image fits a larg
 _SMALL_PITCH = 1.5  # times the whole image's level's
 _SMALLEST_SIDE = 72
 ENERGY_FLOORS = (0.7, 0.1)  # by plane
-_RED_GREEN = (0.5, -0.418688, -0.081312)  # JFIF's Cr
 _SMOOTH = (0.25, 0.5, 0.25)
 
 
@@ -148,12 +146,7 @@ class Pyramid:
 
     def with_other_chroma(self) -> Pyramid | None:
         """With red-green in the place of blue-yellow, which is where a quarter turn of hue takes the mark."""
-        planes = self.planes
-        if len(planes.samples) == 1:
-            return None
-        luma, chroma = planes.format.planes
-        turned = replace(planes.format, planes=(luma, chroma._replace(from_rgb=_RED_GREEN)))
-        return Pyramid(Planes(planes.raster, turned, planes.threads), self._full)
+        return Pyramid(self.planes.with_other_chroma(), self._full) if len(self.planes.samples) > 1 else None
 
     def _level(self, pitch: float) -> Level:
         return Level(functools.partial(self._source.frames_for, pitch), self.planes.size, pitch)

@@ -26,8 +26,11 @@ _SAME_PLACE = 3.0  # grid samples
 
 @dataclass(frozen=True)
 class Track:
-    score: float  # in deviations
     placement: Placement
+
+    @property
+    def score(self) -> float:
+        return self.placement.score
 
     def explains(self, seed: Seed) -> bool:
         """Whether the seed saw the same pilot, judged where this track comes closest to it."""
@@ -84,7 +87,7 @@ def untracked(seed: Seed, pyramid: Pyramid, mark_format: MarkFormat) -> Placemen
     window, blocks = Window(left, top, 2 * reach, 2 * reach), 2 * reach // _BLOCK
     planes = pyramid.planes_for(seed.to_image.nearest_affine(*seed.centre).scale)
     shifts, support = open_shifts(window.centre, mark_format), np.ones((blocks, blocks), np.float32)
-    return Placement(planes, seed.to_image, window, shifts, support, seed.signs)
+    return Placement(planes, seed.to_image, window, shifts, support, seed.signs, seed.score)
 
 
 def follow_pattern(
@@ -120,8 +123,9 @@ def _placed(track: _core.Track, start: _Start, mark_format: MarkFormat) -> Track
         open_shifts(window.centre, mark_format),
         cells.astype(np.float32),
         (signs[LUMA], signs[CHROMA]),
+        track.score,
     )
-    return Track(track.score, placement)
+    return Track(placement)
 
 
 def _warp(track: _core.Track) -> Warp:

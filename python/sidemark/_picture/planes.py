@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._format import CHROMA, LUMA, MarkFormat, Window
+from .._format import CHROMA, FORMAT_1, LUMA, MarkFormat, Window
 from .._scheme import Floats
 from .raster import Raster
 from .warp import Affine, Warp
 
 # Pixels are first averaged in boxes, which is cheap, down to this many samples for each one of the grid.
 _OVERSAMPLING = 1.5
+_RED_GREEN = (0.5, -0.418688, -0.081312)  # JFIF's Cr
 
 
 # glibc hands freed memory back to the system, to be faulted in again on the next call, until it has once seen
@@ -74,6 +76,13 @@ class Planes:
         if planes.pitch != self.pitch:
             planes.shrink(self.pitch)
         return planes
+
+    def with_other_chroma(self) -> Planes:
+        """With red-green in the place of blue-yellow, or the other way round."""
+        luma, chroma = self.format.planes
+        other = FORMAT_1.planes[CHROMA].from_rgb if chroma.from_rgb == _RED_GREEN else _RED_GREEN
+        swapped = replace(self.format, planes=(luma, chroma._replace(from_rgb=other)))
+        return Planes(self.raster, swapped, self.threads, self._side)
 
     def shrink(self, pitch: float) -> None:
         """Resamples to more pixels for each sample, to save memory. They then serve only for reading."""

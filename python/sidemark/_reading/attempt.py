@@ -12,6 +12,7 @@ from .._locating import Placement, Shift, grown
 from .._tuning import Tuning
 from .decoding import Decoded, Decoder
 from .detection import Detection, describe
+from .last_try import tuned_for_whitening, whitened_views
 from .observation import Cells, Observation
 from .pieces import Piece, Pieces
 from .region import Region, hull, region_of
@@ -20,6 +21,8 @@ _CLEAR_EVIDENCE = 5.0  # deviations: a mark is there, and no other shift need be
 _DOUBTFUL_SHIFTS = 3
 _FEWEST_CELLS = 16
 _MOST_MARKS = 16  # under one placement
+# Whitening takes about as long as a deep search of a small picture, so chance must seldom call for it.
+_WORTH_WHITENING, _MOST_WHITENED = 4.0, 3  # deviations of evidence; places
 # Parts to try where several payloads drown each other: left, top, right and bottom, in sixths of the window.
 _PARTS = (
     *((start, 0, start + 2, 6) for start in (0, 2, 4)),
@@ -57,13 +60,25 @@ def finding_of(
 
 class Attempt:
     def __init__(
-        self, key_index: int, tables: KeyTables, budget: TryBudget, tuning: Tuning, effort: Effort = "full"
+        self,
+        key_index: int,
+        tables: KeyTables,
+        budget: TryBudget,
+        tuning: Tuning,
+        effort: Effort = "full",
+        reserve: int = 0,
     ) -> None:
+        """Once only `reserve` tries are left, runners-up are no longer tried."""
         self._key_index, self._tables, self._budget, self._tuning = key_index, tables, budget, tuning
-        self._effort = effort
+        self._effort, self._reserve = effort, reserve
         self._pieces = Pieces()
-        self.has_found = False
         self.hint: Decoder | None = None  # of the place where a mark showed best so far
+        self._read: list[Placement] = []
+        self._unread: list[tuple[float, Placement]] = []  # with how well a mark showed there
+
+    @property
+    def has_found(self) -> bool:
+        return bool(self._read)
 
     def findings(self, observation: Observation) -> Iterator[Finding]:
         """The marks under one geometry. There are several in a splice of different copies."""
@@ -83,9 +98,30 @@ class Attempt:
                 return
         if observation.placement.support is not None and (agreeing := self._pieces.add(doubtful)):
             yield from self._mark_in(agreeing)
+        placement, evidence = observation.placement, doubtful[0].decoder.evidence
+        if evidence >= _WORTH_WHITENING or placement.score >= self._tuning.search.clear_place:
+            self._unread.append((evidence + placement.score / 2, placement))
+            self._unread = sorted(self._unread, key=lambda pair: -pair[0])[:_MOST_WHITENED]
+
+    def last_findings(self) -> Iterator[Finding]:
+        """At the places where a mark showed best, but could not be read."""
+        for _, placement in self._unread:
+            tuning = tuned_for_whitening(self._tuning)
+            again = Attempt(self._key_index, self._tables, self._budget, tuning)
+            if not any(map(placement.overlaps, self._read)):
+                for observation in whitened_views(placement, self._tables, tuning):
+                    yield from again.findings(observation)
+                    if again.has_found:
+                        break
+            self._read += again._read
 
     def _decoder(self, observation: Observation, shift: Shift, among: Cells | None = None) -> Decoder:
         return Decoder(observation.despread(self._tables, shift, among), self._tables.format, self._tuning)
+
+    def _decoded(self, decoder: Decoder, *, lists: bool = True) -> Decoded | None:
+        return decoder.decode(
+            self._tables.framer, self._budget, lists=lists and self._budget.left > self._reserve
+        )
 
     def _marks_at(self, piece: Piece) -> Generator[Finding, None, bool]:
         """Reads a mark, sets its region aside, and reads what is left. Returns whether there was any."""
@@ -95,12 +131,12 @@ class Attempt:
             if self._effort != "full" and not decoder.is_promising:
                 return count > 0
             is_thorough = self._effort != "glance"
-            found = decoder.decode(self._tables.framer, self._budget, lists=is_thorough)
+            found = self._decoded(decoder, lists=is_thorough)
             if found is None and is_thorough and decoder.evidence >= _CLEAR_EVIDENCE:
                 found = self._from_a_part(observation, shift, left)
             if found is None and count == 0 and decoder.has_hint and (other := observation.second_look()):
                 observation = other
-                found = self._decoder(observation, shift).decode(self._tables.framer, self._budget)
+                found = self._decoded(self._decoder(observation, shift))
             if found is None:
                 return count > 0
             region = region_of(found, observation, self._tables, shift, left)
@@ -117,19 +153,17 @@ class Attempt:
             part = among & ((top <= rows) & (rows < bottom))[:, None] & (left <= columns) & (columns < right)
             if part.sum() >= _FEWEST_CELLS:
                 decoder = self._decoder(observation, shift, part)
-                if found := decoder.decode(self._tables.framer, self._budget, lists=False):
+                if found := self._decoded(decoder, lists=False):
                     return found
         return None
 
     def _mark_in(self, pieces: list[Piece]) -> Iterator[Finding]:
         channels = min(len(piece.decoder.symbols) for piece in pieces)
         symbols = np.sum([piece.decoder.symbols[:channels] for piece in pieces], axis=0)
-        if found := Decoder(symbols, self._tables.format, self._tuning).decode(
-            self._tables.framer, self._budget
-        ):
+        if found := self._decoded(Decoder(symbols, self._tables.format, self._tuning)):
             regions = [region_of(found, seen, self._tables, shift, seen.cells()) for seen, shift, _ in pieces]
             yield self._finding(found, pieces[0], regions)
 
     def _finding(self, found: Decoded, piece: Piece, regions: list[Region]) -> Finding:
-        self.has_found = True
+        self._read.append(piece.observation.placement)
         return finding_of(found, piece.observation.placement, piece.shift, regions, self._key_index)

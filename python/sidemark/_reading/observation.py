@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._format import LUMA, ChannelBands, KeyTables
+from .._format import CHROMA, LUMA, ChannelBands, KeyTables
 from .._locating import Placement, Shift
-from .._picture import Planes
+from .._picture import Planes, samples_of
 from .._scheme import Floats, analyse
 from .._tuning import ReadingTuning
 
@@ -77,6 +77,18 @@ class Observation:
             for level, (bands, weights) in enumerate(zip(self.bands, self.weights, strict=True))
         ]
         return other
+
+    def colour_planes(self) -> Floats:
+        """Luma, chroma and the other chroma, each with a sample for every one of the grid's."""
+        window, planes = self.placement.window, self.planes
+        to_image = self.placement.to_image.after(samples_of(window, 1))
+        colours = np.zeros((3, *self.luma.shape), np.float32)
+        colours[LUMA] = self.luma
+        for plane, own in enumerate((planes, planes.with_other_chroma()) if len(self.on_grid) > 1 else (), 1):
+            for chroma in own.samples[CHROMA:]:
+                colours[plane] = own.sample(chroma, to_image, window.width, window.height)
+        colours[CHROMA:] *= self.placement.signs[CHROMA]
+        return colours
 
     def clear_padding(self, level: int, bands: Floats) -> None:
         """Zeroes the coefficients that lie outside the image, or where the mark is not thought to be."""

@@ -12,7 +12,7 @@ from .._locating import SEARCHES, Proposal, Pyramid, Search, locate, unmoved
 from .._picture import Planes, Raster, check_threads
 from .._scheme import checks
 from .._tuning import TUNING, Tuning
-from .attempt import Attempt
+from .attempt import Attempt, Finding
 from .coarse import CoarseReader
 from .detection import Detection
 from .observation import Observation
@@ -21,6 +21,7 @@ from .refining import refined
 Enlarge = Callable[[], Raster]
 
 SMALLEST_SIDE = 16
+_FOR_THE_LAST_TRY = 17_000  # tries
 
 
 class Reading:
@@ -62,20 +63,23 @@ class Reader(Reading):
         if min(raster.size) < SMALLEST_SIDE:
             return
         attempts = [
-            Attempt(index, tables, budget, self.tuning)
+            Attempt(index, tables, budget, self.tuning, reserve=_FOR_THE_LAST_TRY)
             for index, (tables, budget) in enumerate(zip(self.tables, self.budgets, strict=True))
         ]
         planes = Planes(raster, self._format, self._threads)
         pyramid = Pyramid(planes, full)
 
+        def described(finding: Finding) -> Detection:
+            tables = self.tables[finding.detection.key_index]
+            return (
+                finding if search == "aligned" else refined(finding, pyramid, tables, self.tuning)
+            ).detection
+
         def fine_marks(proposals: Iterable[Proposal]) -> Iterator[Detection]:
             for placement, keys in proposals:
                 observation = Observation(placement.planes, placement, self.tuning.reading)
                 for index in keys:
-                    for finding in attempts[index].findings(observation):
-                        if search != "aligned":
-                            finding = refined(finding, pyramid, self.tables[index], self.tuning)
-                        yield finding.detection
+                    yield from map(described, attempts[index].findings(observation))
 
         def searched(depth: Search) -> Iterator[Detection]:
             return fine_marks(locate(pyramid, self.tables, depth, self.tuning.search))
@@ -90,6 +94,8 @@ class Reader(Reading):
             if search != "deep":
                 return
         yield from searched(search)
+        for attempt in attempts:
+            yield from map(described, attempt.last_findings())
 
     def _coarse_marks(
         self, planes: Planes, attempts: list[Attempt], search: Search
