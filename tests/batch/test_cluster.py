@@ -27,7 +27,7 @@ from batch.helpers import (
     write_recipients,
 )
 from sidemark import Key, MissingExtraError, SidemarkError, extract_file
-from sidemark._batch import EmbedJob, embed_batch, extract_batch, read_manifest, sealing
+from sidemark._batch import EmbedJob, embed_batch, encryption, extract_batch, read_manifest
 from sidemark._batch.cluster import exposes_key
 from sidemark._batch.runner import Runner
 from sidemark._batch.tasks import Task
@@ -188,22 +188,29 @@ def test_a_job_outlives_all_of_its_first_workers(tmp_path, caplog, monkeypatch):
 
 
 def test_only_an_invited_worker_opens_a_task_and_only_until_it_leaves():
-    seal, task = sealing.Seal(), Task(Path("x"), partial(abs, -7))
-    assert seal.wrap(task) != seal.wrap(task)
-    assert not sealing.join(*seal.invitation([b"another worker's share"]))
-    assert sealing.sidemark_task(seal.batch, seal.wrap(task)) is None
-    invitation = seal.invitation([sealing.public_share()])
-    assert seal._secret not in pickle.dumps(invitation)
-    assert sealing.join(*invitation)
-    assert seal.unwrap(sealing.sidemark_task(seal.batch, seal.wrap(task))) == 7
-    sealing.leave(seal.batch)
-    assert sealing.sidemark_task(seal.batch, seal.wrap(task)) is None
+    cipher, task = encryption.BatchCipher(), Task(Path("x"), partial(abs, -7))
+    assert cipher.encrypt(task) != cipher.encrypt(task)
+    assert not encryption.join(*cipher.invitation([bytes(range(32))]))
+    assert encryption.sidemark_task(cipher.batch, cipher.encrypt(task)) is None
+    invitation = cipher.invitation([encryption.public_key()])
+    assert cipher._secret not in pickle.dumps(invitation)
+    assert encryption.join(*invitation)
+    assert cipher.decrypt(encryption.sidemark_task(cipher.batch, cipher.encrypt(task))) == 7
+    encryption.leave(cipher.batch)
+    assert encryption.sidemark_task(cipher.batch, cipher.encrypt(task)) is None
 
 
-def test_the_exchange_uses_a_safe_prime():
-    """Fermat's test, which a mistyped digit would fail."""
-    assert sealing._PRIME.bit_length() == 2048
-    assert all(pow(3, n - 1, n) == 1 for n in (sealing._PRIME, sealing._PRIME // 2))
+def test_a_message_that_was_changed_or_sent_back_is_never_loaded():
+    cipher = encryption.BatchCipher()
+    assert encryption.join(*cipher.invitation([encryption.public_key()]))
+    task = cipher.encrypt(Task(Path("x"), int))
+    for place in (0, 12, len(task) - 1):
+        changed = task[:place] + bytes([task[place] ^ 1]) + task[place + 1 :]
+        with pytest.raises(SidemarkError, match="task was damaged"):
+            encryption.sidemark_task(cipher.batch, changed)
+    with pytest.raises(SidemarkError, match="outcome was damaged"):
+        cipher.decrypt(task)
+    encryption.leave(cipher.batch)
 
 
 def test_a_task_that_runs_twice_writes_once(tmp_path, monkeypatch):
@@ -276,8 +283,10 @@ def test_no_scheduler_is_one_line(tmp_path):
     assert f"cannot reach the scheduler at {address}" in complaint
 
 
-def test_the_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
+@pytest.mark.parametrize("missing", ["distributed", "sidemark._batch.cluster"])
+def test_the_missing_extra_is_named(monkeypatch, missing):
+    """The second stands for `cryptography`, which that module imports."""
+    monkeypatch.setitem(sys.modules, missing, None)
     with pytest.raises(MissingExtraError, match=r"sidemark\[cluster\]"):
         list(extract_batch("a.png", KEY, scheduler="inproc://unused"))
 

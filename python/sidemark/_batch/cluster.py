@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import ipaddress
 import logging
 import time
@@ -12,9 +13,9 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from .._atomic import describe
-from .._errors import MissingExtraError, SidemarkError
+from .._errors import SidemarkError
+from .encryption import BatchCipher, sidemark_task
 from .nodes import Nodes
-from .sealing import Seal, sidemark_task
 from .tasks import Task
 
 _TASKS_PER_THREAD = 4
@@ -43,19 +44,15 @@ class _Ticket(NamedTuple):
 
 class ClusterPool:
     def __init__(self, address: str, limit: int | None) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise MissingExtraError("a scheduler needs Dask: pip install 'sidemark[cluster]'") from None
-        self._dask: Any = distributed
+        self._dask: Any = importlib.import_module("distributed")
         self._address = address
         self._limit = limit
         try:
             self._client = self._dask.Client(address, set_as_default=False)
         except Exception as error:  # Dask has no common base for address, TLS and connection errors
             raise SidemarkError(f"cannot reach the scheduler at {address}: {describe(error)}") from error
-        self._seal = Seal()
-        self._nodes = Nodes(self._client, self._seal)
+        self._cipher = BatchCipher()
+        self._nodes = Nodes(self._client, self._cipher)
         self._survey_at = 0.0
         with contextlib.ExitStack() as on_failure, self._connected():
             on_failure.callback(self.close)
@@ -71,7 +68,11 @@ class ClusterPool:
         with self._connected():
             workers = self._await_workers()
             future = self._client.submit(
-                sidemark_task, self._seal.batch, self._seal.wrap(task), workers=list(workers), pure=False
+                sidemark_task,
+                self._cipher.batch,
+                self._cipher.encrypt(task),
+                workers=list(workers),
+                pure=False,
             )
         return _Ticket(future, workers)
 
@@ -85,7 +86,7 @@ class ClusterPool:
                 except self._dask.KilledWorker:
                     break
                 if outcome is not None:
-                    return self._seal.unwrap(outcome)
+                    return self._cipher.decrypt(outcome)
                 ticket.future.cancel()
         return task.lost()
 

@@ -15,12 +15,12 @@ from typing import Any
 
 from .._atomic import describe
 from .._errors import SidemarkError
-from . import sealing
+from . import encryption
 
 _ANSWER_SECONDS = 90.0  # Dask takes 30 to give up on a worker that has died
 _FAREWELL_SECONDS = 2.0
-_VERSION_NAME = f"{sealing.__name__}:VERSION"
-_ADVICE = f"the scheduler and every worker need Sidemark {sealing.VERSION}"
+_VERSION_NAME = f"{encryption.__name__}:VERSION"
+_ADVICE = f"the scheduler and every worker need Sidemark {encryption.VERSION}"
 
 _log = logging.getLogger("sidemark")
 
@@ -28,8 +28,8 @@ _log = logging.getLogger("sidemark")
 class Nodes:
     """Its methods raise OSError if the scheduler is gone."""
 
-    def __init__(self, client: Any, seal: sealing.Seal) -> None:
-        self._client, self._seal = client, seal
+    def __init__(self, client: Any, cipher: encryption.BatchCipher) -> None:
+        self._client, self._cipher = client, cipher
         self.ready: dict[str, int] = {}  # the threads of each worker, by address
         self._unfit: dict[str, str] = {}  # what is wrong with each of the others
 
@@ -67,13 +67,13 @@ class Nodes:
     def dismiss(self) -> None:
         """Have the workers forget the secret, as far as they can be reached."""
         with contextlib.suppress(Exception):
-            self._ask(self.ready, sealing.leave, self._seal.batch, seconds=_FAREWELL_SECONDS)
+            self._ask(self.ready, encryption.leave, self._cipher.batch, seconds=_FAREWELL_SECONDS)
 
     def _admit(self, workers: Iterable[str], unfit: dict[str, str]) -> set[str]:
         """The workers that now hold the secret. Those that fail are added to `unfit`."""
-        answers = dict(self._ask(workers, sealing.public_share))
-        if shares := {at: share for at, share in answers.items() if isinstance(share, bytes)}:
-            answers.update(self._ask(shares, sealing.join, *self._seal.invitation(shares.values())))
+        answers = dict(self._ask(workers, encryption.public_key))
+        if keys := {at: key for at, key in answers.items() if isinstance(key, bytes)}:
+            answers.update(self._ask(keys, encryption.join, *self._cipher.invitation(keys.values())))
         unfit.update((at, _fault(error)) for at, error in answers.items() if isinstance(error, Exception))
         return {at for at, answer in answers.items() if answer is True}
 
@@ -101,4 +101,4 @@ def _fault(version: object) -> str:
     """What is wrong with a node that gave this answer, or nothing."""
     if isinstance(version, Exception):
         return f"cannot load Sidemark ({describe(version)})"
-    return "" if version == sealing.VERSION else f"has Sidemark {version}"
+    return "" if version == encryption.VERSION else f"has Sidemark {version}"

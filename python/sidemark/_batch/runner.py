@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._errors import InputError, SidemarkError
+from .._errors import InputError, MissingExtraError, SidemarkError
 from .._picture import check_threads
 from .codec_output import run_quietly
 from .cores import usable_cores
@@ -68,9 +68,14 @@ class Runner:
 
     def _open(self, count: int) -> Pool:
         if self.scheduler:
-            from .cluster import ClusterPool
+            try:
+                from .cluster import ClusterPool
 
-            return ClusterPool(self.scheduler, self.workers)
+                return ClusterPool(self.scheduler, self.workers)
+            except ImportError:
+                raise MissingExtraError(
+                    "a scheduler needs the cluster extra: pip install 'sidemark[cluster]'"
+                ) from None
         workers = min(self.width, count)
         return ProcessPool(workers) if workers > 1 else _ThisThread()
 
