@@ -52,8 +52,7 @@ if(SIDEMARK_PYTHON)
   set_target_properties(_core PROPERTIES UNITY_BUILD ON) # pybind11 is slow to compile: do it once
   target_compile_options(_core PRIVATE -O1) # the bindings only pass arguments on
   if(SIDEMARK_SANITIZE)
-    # Optimising instrumented pybind11 takes minutes, and so do checks of its every pointer.
-    target_compile_options(_core PRIVATE -O0 -fno-sanitize=vptr,null,alignment,pointer-overflow,object-size)
+    target_compile_options(_core PRIVATE -O0) # optimising instrumented pybind11 takes many minutes
   endif()
   install(TARGETS _core DESTINATION sidemark COMPONENT python)
 endif()
