@@ -12,9 +12,8 @@ import numpy as np
 from PIL import Image
 
 import sidemark
-from sidemark._files import VIDEO_SUFFIXES
-from sidemark._files.containers import container_of_contents
-from sidemark._video import Video
+from sidemark._codecs.containers import VIDEO_SUFFIXES, container_of_contents
+from sidemark._codecs.video.source import Video
 
 SECONDS = 2.0
 

@@ -7,9 +7,8 @@ import numpy as np
 from common import KEY
 
 import sidemark
-from sidemark._ledger import Store
 from sidemark._ledger.issuing import payload_size
-from sidemark._ledger.store import Packed
+from sidemark._ledger.store import Packed, Store
 from sidemark._marking import Plan, mark_planned
 from sidemark._picture import Raster
 from sidemark._tracing import Reference

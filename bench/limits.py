@@ -16,8 +16,8 @@ from common import KEY
 from PIL import Image, ImageDraw, ImageFont
 
 import sidemark
-from sidemark._batch import Inputs
-from sidemark._files import load_rgb
+from sidemark._batch.walk import Inputs
+from sidemark._codecs.first_frame import load_rgb
 from sidemark._marking import mark
 from sidemark._picture import Raster
 

@@ -31,7 +31,7 @@ from common import (
 from PIL import Image
 
 import sidemark
-from sidemark._files import FileMarker
+from sidemark._files.copies import FileMarker
 
 PAYLOAD = b"order-81"
 SIZES = ((768, 512), (2000, 1500), (4000, 3000), (9504, 6336), (12650, 9488))

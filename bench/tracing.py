@@ -23,8 +23,8 @@ from threats import as_pixels
 import sidemark
 from sidemark import edits
 from sidemark._format import FORMAT_1, tables_for
-from sidemark._ledger import COLLUDERS, Store
-from sidemark._ledger.store import Packed
+from sidemark._ledger.issuing import COLLUDERS
+from sidemark._ledger.store import Packed, Store
 from sidemark._ledger.tracer import shortlists
 from sidemark._picture import Raster
 from sidemark._tracing import Features, Inquiry, Original, Reference, Suspect, opencv_threads, sightings

@@ -28,9 +28,9 @@ from common import (
 )
 
 import sidemark
+from sidemark._codecs.video.encoders import Encoding
+from sidemark._codecs.video.transcoding import first_frame, transcode
 from sidemark._video.embedding import first_bit_rate
-from sidemark._video.encoders import Encoding
-from sidemark._video.transcoding import first_frame, transcode
 
 REPEATS = (2, 8, 32)
 

@@ -20,6 +20,8 @@ import numpy as np
 from clips import Excerpt, clips_in, encoded, excerpts, opened, timed_frames
 from common import KEY, grain, print_table
 
+from sidemark._codecs.video.encoders import KEEPS_THE_MARK
+from sidemark._codecs.video.luma import luma_of
 from sidemark._format import FORMAT_1, MarkFormat, tables_for
 from sidemark._locating import Placement
 from sidemark._marking import EVERYTHING, Recipe, SequenceMarker
@@ -28,9 +30,7 @@ from sidemark._reading import needed_snr
 from sidemark._reading.decoding import fit
 from sidemark._reading.sums import FrameSum
 from sidemark._tuning import TUNING
-from sidemark._video import luma
-from sidemark._video.embedding import first_bit_rate
-from sidemark._video.encoders import KEEPS_THE_MARK
+from sidemark._video.embedding import first_bit_rate, mark_frame
 
 PAYLOAD = b"order-81"
 OF_A_PICTURE = TUNING.power.by_pitch[1]
@@ -70,7 +70,7 @@ def margins(data: bytes, recipe: Recipe, *, alone: bool = False) -> tuple[list[f
     codeword = code.encode(
         np.unpackbits(np.frombuffer(tables.framer.seal(PAYLOAD), np.uint8)), np.zeros(0, np.uint8)
     )
-    frames = [luma.for_reading(frame) for _, frame in timed_frames(data)]
+    frames = [luma_of(frame) for _, frame in timed_frames(data)]
     planes = Planes(frames[0], FORMAT_1, 1)
     placement = Placement.whole(planes, aligned(planes.size, recipe.format.video_grid_side(planes.size)))
 
@@ -88,9 +88,9 @@ def trial(excerpt: Excerpt, bit_rate: int, recipe: Recipe) -> list[float]:
     ]
     errors, steps, grains, last = [], [], [], None
     for number, frame in enumerate(frames):
-        before = luma.for_reading(frame).pixels
-        errors.append(luma.mark(frame, float(number / excerpt.rate), marker))
-        after = luma.for_reading(frame).pixels
+        before = luma_of(frame).pixels
+        errors.append(mark_frame(frame, float(number / excerpt.rate), marker))
+        after = luma_of(frame).pixels
         change = after.astype(np.float32) - before
         steps += [] if last is None else [np.square(change - last).mean()]
         grains += [grain(before, after)] if number % 10 == 0 else []

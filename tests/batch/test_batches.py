@@ -10,7 +10,10 @@ import pytest
 import sidemark
 from batch.helpers import KEY, files_in, linux_only, payload_in, posix_only, write_photo
 from sidemark import SidemarkError
-from sidemark._batch import EmbedJob, embed_batch, extract_batch, plan
+from sidemark._batch import plan
+from sidemark._batch.embedding import embed_batch
+from sidemark._batch.extracting import extract_batch
+from sidemark._batch.records import EmbedJob
 
 
 @pytest.fixture(autouse=True)

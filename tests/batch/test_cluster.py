@@ -27,8 +27,12 @@ from batch.helpers import (
     write_recipients,
 )
 from sidemark import Key, MissingExtraError, SidemarkError, extract_file
-from sidemark._batch import EmbedJob, embed_batch, encryption, extract_batch, read_manifest
+from sidemark._batch import encryption
 from sidemark._batch.cluster import exposes_key
+from sidemark._batch.embedding import embed_batch
+from sidemark._batch.extracting import extract_batch
+from sidemark._batch.manifest import read_manifest
+from sidemark._batch.records import EmbedJob
 from sidemark._batch.runner import Runner
 from sidemark._batch.tasks import Task
 from sidemark._cli import main

@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 from batch.helpers import linux_only
-from sidemark._batch import Runner, Task, cores
+from sidemark._batch import cores
+from sidemark._batch.runner import Runner
+from sidemark._batch.tasks import Task
 
 pytestmark = linux_only
 

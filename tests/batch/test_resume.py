@@ -19,7 +19,9 @@ from batch.helpers import (
     write_recipients,
 )
 from sidemark import Key, SidemarkError
-from sidemark._batch import EmbedJob, embed_batch, marker
+from sidemark._batch import marker
+from sidemark._batch.embedding import embed_batch
+from sidemark._batch.records import EmbedJob
 
 JOURNAL = Path("journal")
 JOBS = [EmbedJob("a.png", "out/1.png", "first"), EmbedJob("a.png", "out/2.png", "second")]

@@ -11,7 +11,9 @@ import sidemark
 from credentials.chains import DESK, ROOT
 from image.pictures import KEY, photo
 from sidemark._cli import main
-from sidemark._credentials import Asset, Identity, Sealer, Statement
+from sidemark._credentials.identity import Identity
+from sidemark._credentials.manifest import Statement
+from sidemark._credentials.sealing import Asset, Sealer
 from sidemark._ledger import signing
 from sidemark._reading import Reader
 

@@ -15,7 +15,8 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 from batch.helpers import posix_only
 from credentials.chains import DAY, DESK, KINDS, ROOT, STRANGER, key_of, party
 from credentials.manifests import JPEG, SCRAP, reader_of
-from sidemark._credentials import Identity, read_embedded
+from sidemark._credentials.identity import Identity
+from sidemark._credentials.reading import read_embedded
 
 UNFIT = {
     "expired on": {"seconds": (-2 * DAY, -DAY)},

@@ -12,7 +12,8 @@ import sidemark
 from credentials.manifests import JPEG, SCRAP, TERMS, assertions_of, reader_of, signed_by
 from files.support import encoded, photo
 from image.pictures import KEY
-from sidemark._credentials import SOURCE_TYPES, read_embedded
+from sidemark._credentials.manifest import SOURCE_TYPES
+from sidemark._credentials.reading import read_embedded
 
 JPEG_START = b"\xff\xd8\xff"
 

@@ -17,7 +17,7 @@ from cryptography.x509.oid import AuthorityInformationAccessOID, ExtendedKeyUsag
 from credentials.chains import DAY, ROOT, party
 from credentials.manifests import JPEG, SCRAP, assertions_of, signed_by, stripped
 from files.support import encoded, photo
-from sidemark._credentials import read_embedded
+from sidemark._credentials.reading import read_embedded
 
 AUTHORITY = """[tsa]
 default_tsa = mock

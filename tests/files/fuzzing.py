@@ -46,9 +46,9 @@ from files.support import (
     resource,
     xmp_packet,
 )
-from sidemark._files.formats import FORMATS
-from sidemark._files.jobs import jobs_for
-from sidemark._files.opening import codec_errors, open_file
+from sidemark._codecs.fitting import fitted_frames
+from sidemark._codecs.formats import FORMATS
+from sidemark._codecs.opening import codec_errors, open_file
 
 MAX_PIXELS = 200_000
 CPU_SECONDS_A_CASE = 3
@@ -157,7 +157,7 @@ def exercise(data, target=None, *, strip=False, max_pixels=MAX_PIXELS):
     with contextlib.suppress(sidemark.SidemarkError):
         list(itertools.islice(file.frames(draft=True, salvage=True), 8))
     target, stills = target or file.format, []
-    for job in jobs_for(file, target, quality=50, strip_metadata=strip, threads=1):
+    for job in fitted_frames(file, target, quality=50, strip_metadata=strip, threads=1):
         with codec_errors("encode", target):
             stills.append(next(target.codec.encoders(job)).encode(job.frame.raster.pixels))
     return stills

@@ -13,7 +13,7 @@ import skimage.data
 from PIL import GifImagePlugin, Image, ImageCms
 
 import sidemark
-from sidemark._files.opening import open_file
+from sidemark._codecs.opening import open_file
 
 KEY = sidemark.Key(bytes(range(32)))
 PAYLOAD = b"order-81"

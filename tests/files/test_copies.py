@@ -7,7 +7,8 @@ import pytest
 
 import sidemark
 from files.support import KEY, photo, read, saved
-from sidemark._files import FileMarker, stills
+from sidemark._files import stills
+from sidemark._files.copies import FileMarker
 
 
 @pytest.mark.parametrize(("suffix", "frames"), [(".jpg", 1), (".png", 1), (".tif", 2), (".gif", 2)])

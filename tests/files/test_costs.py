@@ -32,8 +32,8 @@ from files.support import (
     tiff_table,
     xmp_packet,
 )
-from sidemark._files import gif, png
-from sidemark._files.directory import read_directories
+from sidemark._codecs import gif, png
+from sidemark._codecs.directory import read_directories
 
 BLANK_FRAME = b"!\xf9\x04\x01\0\0\0\0,\0\0\0\0\x01\0\x01\0\0\x02\x02\x44\x01\0"
 TINY = photo(size=(16, 16))
@@ -89,7 +89,7 @@ def test_an_animations_metadata_is_parsed_and_stored_once(name, codec):
 
 
 def test_compressed_png_chunks_share_one_allowance(monkeypatch):
-    monkeypatch.setattr("sidemark._files.png.metadata._MAX_INFLATED_BYTES", 2**22)
+    monkeypatch.setattr("sidemark._codecs.png.metadata._MAX_INFLATED_BYTES", 2**22)
     data = in_png(png_chunk(b"zTXt", b"a\0\0" + zlib.compress(bytes(2**20))) * 200)
     tracemalloc.start()
     try:

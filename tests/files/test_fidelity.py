@@ -30,7 +30,7 @@ from files.support import (
     resource,
     warned,
 )
-from sidemark._files.opening import open_file
+from sidemark._codecs.opening import open_file
 
 GREY_ICC = ICC[:16] + b"GRAY" + ICC[20:]
 PQ = {"color_primaries": 9, "transfer_characteristics": 16, "matrix_coefficients": 9, "full_range_flag": 1}

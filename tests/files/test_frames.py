@@ -8,7 +8,7 @@ from PIL import Image, ImageSequence
 
 import sidemark
 from files.support import KEY, PAYLOAD, deep_photo, mark, photo, psnr, read, saved, warned
-from sidemark._files.opening import open_file
+from sidemark._codecs.opening import open_file
 
 DURATIONS = [40, 250, 1000]
 

@@ -39,9 +39,9 @@ from files.support import (
     xmp_names,
     xmp_packet,
 )
-from sidemark._files.metadata import exif as exif_editing
-from sidemark._files.metadata import holds_picture
-from sidemark._files.metadata import xmp as xmp_editing
+from sidemark._codecs.metadata import exif as exif_editing
+from sidemark._codecs.metadata import holds_picture
+from sidemark._codecs.metadata import xmp as xmp_editing
 
 SMALL = photo(size=(64, 52))
 PREVIEW = encoded(SMALL, "JPEG")

@@ -7,8 +7,8 @@ from PIL import Image, ImageEnhance, JpegImagePlugin
 
 import sidemark
 from files.support import KEY, PAYLOAD, loaded, mark, opened, photo, psnr, read, saved, warned
-from sidemark._files.jobs import jobs_for
-from sidemark._files.opening import open_file
+from sidemark._codecs.fitting import fitted_frames
+from sidemark._codecs.opening import open_file
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ def test_encoding_again_changes_next_to_nothing_but_the_mark(tmp_path, size):
     vivid = ImageEnhance.Color(photo(size=size)).enhance(2.5)  # so that decoding clips
     source = saved(vivid, tmp_path / "in.jpg", quality=85)
     file = open_file(source, 10**8)
-    job = next(jobs_for(file, file.format, quality=None, strip_metadata=False, threads=1))
+    job = next(fitted_frames(file, file.format, quality=None, strip_metadata=False, threads=1))
     encoder, pixels = next(file.format.codec.encoders(job)), job.frame.raster.pixels
     plainly = saved(loaded(source), tmp_path / "plain.jpg", quality=85)
     assert psnr(loaded(source), opened(encoder.encode(pixels))) > psnr(loaded(source), loaded(plainly)) + 5

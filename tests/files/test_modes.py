@@ -9,9 +9,9 @@ from PIL import Image
 
 import sidemark
 from files.support import PAYLOAD, deep_photo, loaded, mark, photo, psnr, read, saved, warned
-from sidemark._files import load_rgb
-from sidemark._files.opening import open_file
-from sidemark._files.samples import bands
+from sidemark._codecs.first_frame import load_rgb
+from sidemark._codecs.opening import open_file
+from sidemark._codecs.samples import bands
 
 MODES = {
     ".png": "L LA RGB RGBA",

@@ -10,9 +10,9 @@ from PIL import Image
 
 from files.support import deep_photo, marked, photo
 from sidemark import _core
-from sidemark._files.png import encoding
-from sidemark._files.png.chunks import SIGNATURE, pack
-from sidemark._files.png.pixels import Header
+from sidemark._codecs.png import encoding
+from sidemark._codecs.png.chunks import SIGNATURE, pack
+from sidemark._codecs.png.pixels import Header
 from sidemark._picture import Raster
 
 RANDOM = np.random.default_rng(0)
@@ -55,7 +55,7 @@ def test_the_filter_is_paeths(stride, kept, width):
 @pytest.mark.parametrize(("mode", "has_alpha"), [("L", 0), ("LA", 1), ("RGB", 0), ("RGBA", 1), ("RGBA", 0)])
 def test_libpng_decodes_every_layout_across_bands(monkeypatch, mode, has_alpha, dtype, has_repeats):
     monkeypatch.setattr(encoding, "_has_repeats", lambda *_: has_repeats)
-    monkeypatch.setattr("sidemark._files.samples._BAND_PIXELS", 20000)
+    monkeypatch.setattr("sidemark._codecs.samples._BAND_PIXELS", 20000)
     pixels = deep_photo(mode).astype(dtype)
     header = Header.of(Raster(pixels, has_alpha)).pack()
     stream = encoding.encode_pixels(pixels, has_alpha)

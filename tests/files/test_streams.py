@@ -11,7 +11,9 @@ from PIL import Image
 
 import sidemark
 from files.support import KEY, PAYLOAD, exif, mark, photo, read, saved
-from sidemark._files import extract_all_from_file, limits, load_rgb
+from sidemark._codecs import limits
+from sidemark._codecs.first_frame import load_rgb
+from sidemark._files.extracting import extract_all_from_file
 
 
 class Trickle(io.RawIOBase):

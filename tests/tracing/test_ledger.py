@@ -9,7 +9,8 @@ import pytest
 
 import sidemark
 from batch.helpers import KEY, posix_only
-from sidemark._ledger import Store, database
+from sidemark._ledger import database
+from sidemark._ledger.store import Store
 from tracing.scenes import query, scene
 
 

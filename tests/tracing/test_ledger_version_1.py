@@ -9,7 +9,8 @@ from PIL import Image
 
 import sidemark
 from image.pictures import KEY, photo
-from sidemark._ledger import Store, database, tracer
+from sidemark._ledger import database, tracer
+from sidemark._ledger.store import Store
 from sidemark._tracing import signatures
 from tracing.scenes import pixels, query, rounded
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 from image.pictures import KEY
 from report.browser import opened
-from sidemark._ledger import Store
+from sidemark._ledger.store import Store
 from tracing.scenes import NAMES, query, rounded, scene
 
 MARKUP = "<img src=x onerror=alert(1)>\"'&amp;" if os.name == "posix" else "'&amp;"

@@ -10,12 +10,14 @@ from PIL import Image
 
 import sidemark
 from image.pictures import OTHER_KEY, photo
-from sidemark._files.containers import CONTAINERS
+from sidemark._codecs.containers import CONTAINERS
+from sidemark._codecs.video.source import Video
 from sidemark._format.frame import MAX_TRIES
 from sidemark._marking import SequenceMarker
 from sidemark._picture import Raster
 from sidemark._reading import FrameReader, Shot, spans_in
-from sidemark._video import Video, first_mark, luma
+from sidemark._video import extracting
+from sidemark._video.extracting import first_mark
 from video.clips import KEY, PAYLOAD, ffmpeg, marked, needs_ffmpeg, pan, payload_in
 
 pytestmark = [needs_ffmpeg, pytest.mark.slow]
@@ -91,8 +93,8 @@ def long_film(tmp_path_factory):
 
 
 def test_an_unmarked_film_gets_a_bounded_effort_spread_over_its_length(long_film, monkeypatch):
-    times, for_reading = [], luma.for_reading
-    monkeypatch.setattr(luma, "for_reading", lambda frame: times.append(frame.time) or for_reading(frame))
+    times, for_reading = [], extracting.luma_of
+    monkeypatch.setattr(extracting, "luma_of", lambda frame: times.append(frame.time) or for_reading(frame))
     reader = FrameReader(KEY)
     with long_film.open("rb") as file:
         assert first_mark(lambda: Video(file, CONTAINERS[0].demuxer, 10**6), reader, "normal") is None

@@ -1,7 +1,7 @@
 """Keeps tasks, and the keys inside them, out of a cluster's logs.
 
 Dask logs any message that it cannot load, and at debug level others too. So no message may hold a key. The
-client draws a secret for each batch, and encrypts every task and outcome with it. Each worker gets that secret
+client draws a secret for each batch, and encrypts every task and outcome with it. Each worker gets the secret
 under an X25519 exchange, so even a log of all messages gives nothing away. The exchange does not say who is
 at the other end: keeping strangers out of the cluster is the job of TLS.
 

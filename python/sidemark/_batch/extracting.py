@@ -8,11 +8,13 @@ from functools import partial
 from operator import length_hint
 from pathlib import Path
 
+from .._codecs import load_first_frame
 from .._errors import FileError, SidemarkError
-from .._files import FileInput, check_arguments, extract_all_from_file, extract_file, load_first_frame
+from .._files import check_arguments, extract_all_from_file, extract_file
 from .._keys import Key
 from .._picture import DEFAULT_MAX_PIXELS
 from .._reading import Detection, Search, as_keys, check_search
+from .._streams import FileInput
 from .._tracing import require_opencv
 from .records import ExtractResult, PathLike, Results, as_path
 from .runner import Runner

@@ -18,18 +18,12 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from .._atomic import Contents, describe, parts_of, write_atomically
+from .._codecs import load_first_frame
 from .._errors import FileError, SidemarkError
-from .._files import (
-    EmbedReport,
-    FileMarker,
-    as_quality,
-    check_output,
-    is_video,
-    load_first_frame,
-    marked_copy,
-)
+from .._files import EmbedReport, FileMarker, as_quality, is_video, marked_copy
 from .._keys import Key
 from .._marking import check_settings, first_version
+from .._streams import check_output
 from . import last_input
 from .journal import Stamp, authenticate, digest_of, stamp_of
 from .records import EmbedJob

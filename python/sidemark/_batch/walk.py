@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from .._atomic import describe
+from .._codecs import IMAGE_SUFFIXES, VIDEO_SUFFIXES
 from .._errors import FileError, InputError
-from .._files import IMAGE_SUFFIXES, VIDEO_SUFFIXES
 from .records import PathLike, as_path
 from .scratch import Scratch
 

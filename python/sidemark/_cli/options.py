@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import click
 
 from .._batch import is_folder, parse_hex
-from .._files import IMAGE_SUFFIXES
+from .._codecs import IMAGE_SUFFIXES
 from .._format import as_payload
 from .._keys import Key
 from .._picture import DEFAULT_MAX_PIXELS

@@ -12,7 +12,7 @@ import click
 
 from .._batch import Task, as_path, run_here
 from .._errors import SidemarkError
-from .._files import FileInput
+from .._streams import FileInput
 from .console import is_terminal
 
 DASH = "-"

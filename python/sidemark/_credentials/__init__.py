@@ -2,7 +2,7 @@
 
 from .identity import Identity, load_roots
 from .manifest import SOURCE_TYPES, Statement
-from .reading import EXPIRY, Credentials, Embedded, read_embedded, read_stored
+from .reading import EXPIRY, Credentials, read_embedded, read_stored
 from .sdk import require_sdk
 from .sealing import Asset, Sealer, check_signable
 
@@ -11,7 +11,6 @@ __all__ = [
     "SOURCE_TYPES",
     "Asset",
     "Credentials",
-    "Embedded",
     "Identity",
     "Sealer",
     "Statement",

@@ -6,7 +6,7 @@ import io
 import json
 from typing import Any
 
-from .._files import holds_picture
+from .._codecs import holds_picture
 from .sdk import c2pa, reading
 
 _THUMBNAIL, _ICON = "c2pa.thumbnail", "c2pa.icon"

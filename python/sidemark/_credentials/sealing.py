@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 
 from PIL import Image
 
+from .._codecs import fitted_for_manifest
 from .._errors import FileError, InputError
-from .._files import fitted_for_manifest
 from .history import may_hide_picture, redactions_for
 from .identity import Identity
 from .manifest import Statement

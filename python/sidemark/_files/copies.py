@@ -8,17 +8,25 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from .._codecs import (
+    ImageFile,
+    asked_format,
+    check_frame_count,
+    codec_errors,
+    fitted_frames,
+    naming_frame,
+    open_file,
+    output_format,
+)
 from .._errors import EmbedError
 from .._format import as_payload
 from .._keys import Key
 from .._marking import EVERYTHING, Recipe, check_settings
 from .._picture import DEFAULT_MAX_PIXELS
 from .._reading import Reader
-from . import conversion
-from .jobs import jobs_for, naming_frame
-from .opening import ImageFile, as_quality, check_arguments, codec_errors, naming, open_file
+from .._streams import NO_PATH, FileInput, as_input, name_of, naming, path_of
+from .arguments import as_quality, check_arguments
 from .stills import FrameMarker, MarkSettings, Still
-from .streams import NO_PATH, FileInput, as_input, name_of, path_of
 
 _NOTABLE_GROWTH = 2.0
 _VISIBLE_PSNR_DB = 35.0
@@ -77,16 +85,16 @@ class FileMarker:
         check_settings(strength, psnr)
         self._name, self._input, self._output = name_of(source), path_of(source), output
         quality, self._threads = as_quality(quality), threads
-        asked = conversion.asked_format(format, self._input, output)
+        asked = asked_format(format, self._input, output)
         with naming(self._name):
             self._file = open_file(source, max_pixels)
             target, self._warnings = (
-                (asked, []) if asked else conversion.output_format(self._input, self._file.format, output)
+                (asked, []) if asked else output_format(self._input, self._file.format, output)
             )
-            conversion.check_frame_count(self._file.source, target, max_pixels)
+            check_frame_count(self._file.source, target, max_pixels)
         self._settings = MarkSettings(target, key, strength, psnr, max_pixels, recipe)
-        self._jobs = partial(
-            jobs_for, self._file, target, quality=quality, strip_metadata=strip_metadata, threads=threads
+        self._fitted_frames = partial(
+            fitted_frames, self._file, target, quality=quality, strip_metadata=strip_metadata, threads=threads
         )
         self._kept_markers: list[FrameMarker] = []
 
@@ -119,7 +127,9 @@ class FileMarker:
         return MarkedFile(data, self._report(len(data), stills))
 
     def _frame_markers(self, is_last: bool) -> Iterable[FrameMarker]:
-        markers = self._kept_markers or (FrameMarker(job, self._settings) for job in self._jobs())
+        markers = self._kept_markers or (
+            FrameMarker(fitted, self._settings) for fitted in self._fitted_frames()
+        )
         self._kept_markers = [] if is_last else list(markers)
         return self._kept_markers or markers
 

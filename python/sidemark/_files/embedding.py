@@ -11,9 +11,18 @@ from .._atomic import Contents
 from .._format import as_payload
 from .._keys import Key
 from .._picture import DEFAULT_MAX_PIXELS
+from .._streams import (
+    FileInput,
+    FileOutput,
+    Readable,
+    as_input,
+    as_output,
+    check_output,
+    path_of,
+    write_output,
+)
+from .arguments import check_arguments
 from .copies import EmbedReport, FileMarker
-from .opening import check_arguments
-from .streams import FileInput, FileOutput, Readable, as_input, as_output, check_output, path_of, write_output
 from .video_inputs import VideoFile, recognised
 from .videos import marked_video
 

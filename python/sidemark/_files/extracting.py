@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
+from .._codecs import (
+    ImageFile,
+    in_range,
+    load_first_frame,
+    max_frames,
+    open_file,
+)
 from .._errors import FileError, InputError
 from .._keys import Key
 from .._picture import DEFAULT_MAX_PIXELS, Raster, check_size
 from .._reading import Detection, Reader, Search, check_search
+from .._streams import FileInput, Readable, as_input, name_of, naming
 from .._tracing import InformedReader
-from .limits import max_frames
-from .opening import ImageFile, codec_errors, naming, open_file
-from .samples import bands, colour_channels, peak, turn_upright
-from .streams import FileInput, Readable, as_input, name_of
 from .video_inputs import VideoFile, recognised
 from .videos import read_video
 
@@ -123,7 +123,7 @@ def _tries(
     tried = blank_frames = blank_pixels = 0
     for frame in file.frames(draft=True, salvage=True):
         if frame.alpha is None or frame.alpha.any():
-            raster = _in_range(frame.raster)
+            raster = in_range(frame.raster)
             yield raster, "aligned" if tried else search, full if raster.reduction > 1 else None
             tried += 1
         else:
@@ -134,50 +134,3 @@ def _tries(
             break
     if file.damage:
         raise file.damage
-
-
-@dataclass(frozen=True)
-class FirstFrame:
-    raster: Raster  # as it is stored
-    orientation: int = 1
-    frame_count: int = 1
-    damage: FileError | None = None
-
-    @property
-    def poses(self) -> list[Raster]:
-        """The ways in which it may be marked: as stored, or upright for a format that has no tag for that."""
-        if self.orientation == 1:
-            return [self.raster]
-        return [self.raster, replace(self.raster, pixels=turn_upright(self.raster.pixels, self.orientation))]
-
-
-def load_first_frame(path: FileInput, max_pixels: int, *, salvage: bool = False) -> FirstFrame:
-    source = as_input(path)
-    with naming(name_of(source)):
-        file = open_file(source, max_pixels)
-        raster = _in_range(next(file.frames(salvage=salvage)).raster)
-        with codec_errors("decode", file.format):
-            orientation = file.source.metadata(0).orientation
-    damage = file.damage and FileError(f"{name_of(source)}: {file.damage}")
-    return FirstFrame(raster, orientation, file.source.frame_count, damage)
-
-
-def load_rgb(path: FileInput, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> NDArray[np.uint8]:
-    """The first frame as H x W x 3, upright and flattened on white. Colour profiles are not applied."""
-    frame = load_first_frame(path, max_pixels)
-    pixels = frame.raster.pixels
-    rgb = np.empty((*pixels.shape[:2], 3), np.uint8)
-    for band in bands(pixels):
-        colour = colour_channels(pixels[band])
-        if frame.raster.has_alpha:
-            alpha = pixels[band, :, -1:] / peak(pixels)
-            colour = colour * alpha + (peak(pixels) * (1 - alpha) if frame.raster.backdrop else 0)
-        rgb[band] = colour if colour.dtype == np.uint8 else np.rint(colour * (255 / peak(pixels)))
-    return turn_upright(rgb, frame.orientation)
-
-
-def _in_range(raster: Raster) -> Raster:
-    """Floating-point files may overshoot after an edit, which is no reason not to read them."""
-    if raster.pixels.dtype.kind != "f":
-        return raster
-    return replace(raster, pixels=np.nan_to_num(raster.pixels).clip(0, 1))

@@ -10,14 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._codecs import Encoder, FittedFrame, Format, RoundTrip, codec_errors
 from .._errors import EmbedError
 from .._format import FORMAT_1
 from .._keys import Key
 from .._marking import MarkedPixels, Plan, Recipe, mark_planned
-from .formats import Format
-from .model import Encoder, Job
-from .opening import codec_errors
-from .round_trip import RoundTrip
 
 # A file that decodes to the very pixels that were read need not be read again. Comparing holds both at once.
 _MOST_COMPARED_BYTES = 2**24
@@ -52,11 +49,11 @@ class Still(NamedTuple):
 class FrameMarker:
     """Keeps what one frame's copies share: a plan for each size of payload, and the encoders."""
 
-    def __init__(self, job: Job, settings: MarkSettings) -> None:
-        self._job, self._settings = job, settings
+    def __init__(self, fitted: FittedFrame, settings: MarkSettings) -> None:
+        self._fitted, self._settings = fitted, settings
         self._plans: dict[int, Plan] = {}
         self._known_encoders: list[Encoder] = []
-        self._further_encoders = settings.target.codec.encoders(job)
+        self._further_encoders = settings.target.codec.encoders(fitted)
 
     def still(self, payload: bytes, *, is_last: bool) -> Still:
         """Try the format's encoders in turn, until one lets the mark through.
@@ -72,7 +69,7 @@ class FrameMarker:
                 if not round_trip.data:
                     raise
             else:
-                return still._replace(warnings=(*self._job.warnings, *still.warnings))
+                return still._replace(warnings=(*self._fitted.warnings, *still.warnings))
         self._mark(payload, None)  # raises if the picture is at fault, not the codec
         raise EmbedError(f"{target.name} compression destroys the mark; {self._advice()}")
 
@@ -88,12 +85,12 @@ class FrameMarker:
             yield self._known_encoders[index]
 
     def _advice(self) -> str:
-        advice = "write .tif instead" if self._job.frame.is_cmyk else "write .png instead"
-        return advice if self._job.quality is None else f"raise --quality (quality=), or {advice}"
+        advice = "write .tif instead" if self._fitted.frame.is_cmyk else "write .png instead"
+        return advice if self._fitted.quality is None else f"raise --quality (quality=), or {advice}"
 
     def _mark_through(self, round_trip: RoundTrip, payload: bytes, is_last: bool) -> Still:
-        job, frame, encoder = self._job, self._job.frame, round_trip.encoder
-        if job.source.frame_count > 1 and frame.alpha is not None and not frame.alpha.any():
+        fitted, frame, encoder = self._fitted, self._fitted.frame, round_trip.encoder
+        if fitted.source.frame_count > 1 and frame.alpha is not None and not frame.alpha.any():
             blank = ("fully transparent frames carry no mark",)
             return Still(round_trip.encode(frame.raster.pixels), frame.duration, blank, None)
         # A lossless codec has no error to feed back, so it runs once, afterwards.
@@ -103,7 +100,7 @@ class FrameMarker:
         warnings = (*encoder.warnings, *marked.warnings)
         figures = Figures(marked.psnr_db, marked.margin_db, marked.strength)
         if encoder.is_lossless:
-            if job.quality is not None:
+            if fitted.quality is not None:
                 warnings += (f"quality has no effect on lossless {self._settings.target.name}",)
             pixels = marked.pixels
             if is_last and frame.raster.pixels.flags.writeable:
@@ -111,7 +108,7 @@ class FrameMarker:
                 np.copyto(frame.raster.pixels, pixels)
                 pixels = frame.raster.pixels
             del marked
-            if job.source.frame_count == 1 and pixels.nbytes <= _MOST_COMPARED_BYTES:
+            if fitted.source.frame_count == 1 and pixels.nbytes <= _MOST_COMPARED_BYTES:
                 is_same = np.array_equal(round_trip(pixels).pixels, pixels)
                 return Still(round_trip.data, frame.duration, warnings, figures, was_read_back=is_same)
             return Still(round_trip.encode(pixels), frame.duration, warnings, figures)
@@ -123,15 +120,15 @@ class FrameMarker:
         size_class, settings = FORMAT_1.size_class(payload), self._settings
         if size_class not in self._plans:
             self._plans[size_class] = Plan(
-                self._job.frame.raster,
+                self._fitted.frame.raster,
                 size_class,
                 settings.key,
                 strength=settings.strength,
                 psnr=settings.psnr,
-                threads=self._job.threads,
+                threads=self._fitted.threads,
                 # The coarse layer follows its host, so it would flicker.
                 recipe=replace(settings.recipe, coarse_layer=False)
-                if self._job.source.is_animation
+                if self._fitted.source.is_animation
                 else settings.recipe,
             )
         return mark_planned(self._plans[size_class], payload, deliver)

@@ -13,19 +13,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from .._atomic import describe
+from .._codecs import SIGNATURE_BYTES, Container, check_stream_length, container_of_contents
 from .._errors import FileError, InputError, MissingExtraError
 from .._picture import DEFAULT_MAX_PIXELS
-from .containers import (
-    Container,
-    container_of_contents,
-)
-from .formats import SIGNATURE_BYTES
-from .limits import check_stream_length
-from .opening import naming
-from .streams import Readable, name_of, path_of, read_up_to
+from .._streams import Readable, name_of, naming, path_of, read_up_to
 
 if TYPE_CHECKING:
-    from .._video import Video
+    from .._codecs.video import Video
 
 _PART_BYTES = 2**20
 
@@ -39,7 +33,7 @@ class VideoFile:
 
     def opener(self, max_pixels: int, threads: int) -> Callable[[], Video]:
         _require_av()
-        from .._video import Video
+        from .._codecs.video import Video
 
         return partial(Video, self.file, self.container.demuxer, max_pixels, threads)
 

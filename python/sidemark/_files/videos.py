@@ -10,21 +10,14 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .._atomic import describe
+from .._codecs import CONTAINERS, Container, container_of_name, extensions_in, is_truncated, not_kept
 from .._errors import FileError, InputError
 from .._keys import Key
 from .._marking import check_settings
 from .._reading import Detection, FrameReader, Search
-from .containers import (
-    CONTAINERS,
-    Container,
-    container_of_name,
-    extensions_in,
-    is_truncated,
-)
+from .._streams import NO_PATH, naming
+from .arguments import as_quality
 from .copies import EmbedReport, growth_warnings
-from .metadata import not_kept
-from .opening import as_quality, naming
-from .streams import NO_PATH
 from .video_inputs import VideoFile, scratch_file
 
 # Gets how much is done, of how much, and the unit. The command line sets it.

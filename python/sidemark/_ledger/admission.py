@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Literal
 
+from .._codecs import FirstFrame
 from .._errors import AlreadyMarkedError, InputError
-from .._files import FirstFrame
 from .._keys import Key
 from .._reading import Reader
 from .._tracing import Original, Reference, opencv_threads

@@ -19,8 +19,9 @@ from typing import NamedTuple
 
 from .._atomic import check_writable, write_atomically
 from .._batch import Runner, Settings, Settled, Task, digest_of, make_folder
+from .._codecs import load_first_frame
 from .._errors import FileError, InputError, SidemarkError
-from .._files import EmbedReport, FileMarker, load_first_frame
+from .._files import EmbedReport, FileMarker
 from .._keys import Key
 from .._reading import Reader
 from .._tracing import require_opencv

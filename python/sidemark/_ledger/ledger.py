@@ -9,9 +9,11 @@ from PIL import Image
 
 from .._arrays import SupportsArray, is_image, raster_of
 from .._batch import PathLike, Runner, as_path, settings_of
-from .._files import EmbedReport, FileInput, FirstFrame, check_arguments
+from .._codecs import FirstFrame
+from .._files import EmbedReport, check_arguments
 from .._keys import Key
 from .._picture import DEFAULT_MAX_PIXELS
+from .._streams import FileInput
 from .export import export_csv
 from .issuing import COLLUDERS, Issuer
 from .names import as_name

@@ -17,10 +17,12 @@ from typing import NamedTuple
 
 from .._atomic import check_writable, write_atomically
 from .._batch import Runner, Settings, Settled, Task, digest_of, make_folder
+from .._codecs import CREDENTIALS_NOT_KEPT, load_whole
 from .._credentials import Asset, Identity, Sealer, Statement, check_signable
 from .._errors import EmbedError, FileError, SidemarkError
-from .._files import CREDENTIALS_NOT_KEPT, EmbedReport, FileMarker, check_output, load_whole
+from .._files import EmbedReport, FileMarker
 from .._reading import Reader
+from .._streams import check_output
 from .._tracing import pixel_digest, require_opencv
 from .admission import admit
 from .listing import listed, refuse_overwriting

@@ -12,10 +12,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._batch import digest_of
+from .._codecs import FirstFrame, load_first_frame, turn_upright
 from .._errors import InputError
-from .._files import FileInput, FirstFrame, load_first_frame, turn_upright
 from .._format import TryBudget
 from .._reading import Detection, Reader, Search
+from .._streams import FileInput
 from .._tracing import (
     MOST_SIGHTINGS,
     Comparison,

@@ -11,8 +11,8 @@ from PIL import Image, ImageDraw
 from .. import __version__
 from .._atomic import check_writable, write_atomically
 from .._batch import make_folder
+from .._codecs import turn_upright
 from .._errors import SidemarkError
-from .._files import turn_upright
 from .._ledger import Evidence, Findings, Trace
 from .._tracing import FALSE_ALARM, Comparison, Rgb
 from .document import document, figure

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Literal
 
 from .. import edits, embed, extract
+from .._codecs import load_rgb
 from .._errors import AlreadyMarkedError, EmbedError, InputError
-from .._files import load_rgb
 from .._keys import Key
 from .._reading import Search
 from .views import Views, psnr_db, views_of

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from .. import paper
+from .._codecs import load_rgb
 from .._errors import InputError
-from .._files import load_rgb
 from .._keys import Key
 
 Grey = NDArray[np.uint8]

@@ -13,15 +13,23 @@ from typing import BinaryIO, NamedTuple
 
 import av
 
+from .._codecs.video import (
+    Encoding,
+    Survey,
+    Video,
+    change_luma,
+    first_frame,
+    lost_tags,
+    lost_traits,
+    tags_of,
+    traits_of,
+    transcode,
+)
 from .._errors import AlreadyMarkedError, EmbedError, FileError
 from .._keys import Key
 from .._marking import EVERYTHING, Recipe, SequenceMarker
 from .._reading import FrameReader, Shot
-from . import losses, luma
-from .encoders import Encoding
 from .extracting import Opener, Sampler
-from .source import Survey, Video
-from .transcoding import first_frame, transcode
 
 _ROUNDS = ((1.0, 1.0), (1.5, 1.5), (2.5, 3.0))  # factors on the automatic amplitude, and on the bit rate
 _MORE_BITS = 1.1  # than the source has: an encoder seldom spends all, and the mark needs some
@@ -101,6 +109,11 @@ def mark_video(
     )
 
 
+def mark_frame(frame: av.VideoFrame, time: float, marker: SequenceMarker) -> float:
+    """In place. Returns the mean squared change, in levels of 8 bits."""
+    return change_luma(frame, lambda luma, out: marker.mark(luma, time, out))
+
+
 def first_bit_rate(survey: Survey, frame: av.VideoFrame) -> int:
     most_bits = _MOST_BITS_A_PIXEL * frame.width * frame.height * survey.frames
     return round(_MORE_BITS * min(8 * survey.byte_count, most_bits) / max(survey.seconds, 1e-3))
@@ -121,7 +134,7 @@ class _Marking:
         self._payload, self._key, self._settings, self._show_progress = payload, key, settings, show_progress
         with open_source() as video:
             self._first = first_frame(video)
-            self._traits = losses.traits_of(video, self._first)
+            self._traits = traits_of(video, self._first)
 
     def run(self, urgency: float, more_bits: float) -> _Round:
         psnr_db, warnings = self._write(urgency, more_bits)  # which frees the encoder before the reading
@@ -144,7 +157,7 @@ class _Marking:
             nonlocal worst, done
             time = video.seconds(frame.pts)
             try:
-                worst, done = max(worst, luma.mark(frame, time, marker)), done + 1
+                worst, done = max(worst, mark_frame(frame, time, marker)), done + 1
             except AlreadyMarkedError:
                 raise AlreadyMarkedError(
                     f"the video already carries a mark under this key, at {time:.1f} s; "
@@ -164,15 +177,15 @@ class _Marking:
                 mark,
                 strip_metadata=settings.strip_metadata,
             )
-            tags = set() if settings.strip_metadata else losses.tags_of(video, result.tracks.pairs(video))
+            tags = set() if settings.strip_metadata else tags_of(video, result.tracks.pairs(video))
         warnings = [*encoding.warnings, *result.tracks.warnings]
         if result.was_resized:
             warnings.append(f"its frames change size, and all are now {first.width} x {first.height}")
         if video.damaged_frames:
             warnings.append(f"{video.damaged_frames} of its frames are damaged, and were patched or left out")
         with self._open_output() as output:
-            warnings += losses.lost_tags(tags, output)
-            warnings += losses.lost_traits(self._traits, losses.traits_of(output, first_frame(output)))
+            warnings += lost_tags(tags, output)
+            warnings += lost_traits(self._traits, traits_of(output, first_frame(output)))
         return 10 * math.log10(255**2 / worst), warnings
 
     def _open_output(self) -> Video:

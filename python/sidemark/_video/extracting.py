@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterator
 import av
 import numpy as np
 
+from .._codecs.video import Video, luma_of
 from .._errors import FileError
 from .._reading import Detection, FrameReader, Search, Shot, spans_in
-from . import luma
-from .source import Video
 
 Opener = Callable[[], Video]
 
@@ -86,7 +85,7 @@ class Sampler:
         while first and self._next and self._belongs(self._next, first) and count < _MOST_SHOTS:
             chosen, count = self._next, count + 1
             self._advance(chosen)
-            yield Shot(luma.for_reading(chosen), self._time(chosen), self._reached)
+            yield Shot(luma_of(chosen), self._time(chosen), self._reached)
 
     def _advance(self, chosen: av.VideoFrame) -> None:
         """To the next frame worth taking. A key frame always is, since it keeps most of a mark."""

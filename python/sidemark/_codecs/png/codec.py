@@ -13,7 +13,7 @@ from ..._picture import check_size
 from ..animation import Disposal, Step, compose, shows_background
 from ..binary import TRUNCATED
 from ..metadata import CUT_SHORT, TRAILER, Metadata
-from ..model import Encoder, Frame, Job, Pixels, Source
+from ..model import Encoder, FittedFrame, Frame, Pixels, Source
 from .chunks import SIGNATURE, Chunk, chunks, pack, pack_parts
 from .encoding import encode_pixels
 from .metadata import read_metadata, write_metadata
@@ -125,11 +125,11 @@ class PngSource(Source):
 open_source = PngSource
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    start = SIGNATURE + pack(b"IHDR", Header.of(job.frame.raster).pack()) + write_metadata(job.metadata)
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    start = SIGNATURE + pack(b"IHDR", Header.of(fitted.frame.raster).pack()) + write_metadata(fitted.metadata)
 
     def encode(pixels: Pixels) -> bytes:
-        stream = memoryview(encode_pixels(pixels, job.frame.raster.has_alpha))
+        stream = memoryview(encode_pixels(pixels, fitted.frame.raster.has_alpha))
         offsets = range(0, len(stream), _CHUNK_BYTES)
         parts = [part for at in offsets for part in pack_parts(b"IDAT", stream[at : at + _CHUNK_BYTES])]
         return b"".join([start, *parts, pack(b"IEND", b"")])

@@ -1,15 +1,16 @@
-"""From an opened file to one job for each frame, fitted to the output format."""
+"""From an opened file to its frames, each fitted to the output format."""
 
 from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
 
+from .._streams import naming
 from . import conversion
 from .formats import Format
 from .metadata import Metadata, not_kept
-from .model import Job
-from .opening import ImageFile, codec_errors, naming
+from .model import FittedFrame
+from .opening import ImageFile, codec_errors
 
 
 def naming_frame(file: ImageFile, index: int) -> contextlib.AbstractContextManager[None]:
@@ -17,9 +18,9 @@ def naming_frame(file: ImageFile, index: int) -> contextlib.AbstractContextManag
     return naming(f"frame {index + 1} of {count}") if count > 1 else contextlib.nullcontext()
 
 
-def jobs_for(
+def fitted_frames(
     file: ImageFile, target: Format, *, quality: int | None, strip_metadata: bool, threads: int
-) -> Iterator[Job]:
+) -> Iterator[FittedFrame]:
     orientation = 1
     for index, frame in enumerate(file.frames()):
         # An animation's metadata goes with its first frame, so that it is parsed and stored only once.
@@ -31,6 +32,6 @@ def jobs_for(
                 frame = conversion.turned(frame, orientation)
             frame, warnings = conversion.fit_frame(frame, target)
             metadata = conversion.fit_metadata(metadata, frame, file.format, target, strip=strip_metadata)
-        yield Job(
+        yield FittedFrame(
             file.source, index, frame, metadata, quality, threads, (*warnings, *not_kept(*metadata.lost))
         )

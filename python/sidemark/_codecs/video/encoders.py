@@ -14,7 +14,7 @@ from av.codec.context import Flags, ThreadType
 from av.sidedata.sidedata import Type as SideData
 from av.video.reformatter import ColorRange, Colorspace
 
-from .._errors import EmbedError
+from ..._errors import EmbedError
 from . import luma
 from .source import Video
 

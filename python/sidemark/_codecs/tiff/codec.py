@@ -14,7 +14,7 @@ from .. import jpeg, pillow
 from ..directory import LONG, SHORT, TILE_WIDTH, Directory, read_directories, write_directories
 from ..limits import BYTES_A_PIXEL, over_limit
 from ..metadata import Metadata, not_kept
-from ..model import Encoder, Frame, Job, Pixels, Source
+from ..model import Encoder, FittedFrame, Frame, Pixels, Source
 from ..quality import lossy_encoders
 from ..samples import colour_channels, peak, scale_by_alpha
 from . import pixels as layout
@@ -120,21 +120,21 @@ def _checked_pixel_count(page: Directory, max_pixels: int) -> int:
     return max(width * height, byte_count // BYTES_A_PIXEL)
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    frame, source = job.frame, job.source
-    old = source.pages[job.index] if isinstance(source, TiffSource) else Directory()
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    frame, source = fitted.frame, fitted.source
+    old = source.pages[fitted.index] if isinstance(source, TiffSource) else Directory()
     # The pages of one file share a byte order.
-    tags, warnings = tags_for(job.metadata, old.order if old.entries or source.frame_count > 1 else None)
+    tags, warnings = tags_for(fitted.metadata, old.order if old.entries or source.frame_count > 1 else None)
     fits_jpeg = (
         not frame.raster.has_alpha and max(frame.size) <= _MAX_JPEG_SIDE and frame.raster.pixels.itemsize == 1
     )
     if isinstance(source, TiffSource) and old.number(layout.COMPRESSION) == layout.JPEG and fits_jpeg:
-        subsampling = source.jpeg_subsampling(job.index)
+        subsampling = source.jpeg_subsampling(fitted.index)
         if subsampling is None:
             warnings += not_kept("its unusual chroma subsampling; the output has none")
         is_rgb = old.number(layout.PHOTOMETRIC) == layout.RGB and subsampling == "4:4:4"
         yield from lossy_encoders(
-            job,
+            fitted,
             partial(_encode_jpeg, tags, subsampling or "4:4:4", is_rgb),
             qualities=_JPEG_QUALITIES,
             default=_DEFAULT_JPEG_QUALITY,

@@ -17,7 +17,7 @@ from ..._picture import check_size
 from .. import pillow
 from ..binary import TRUNCATED
 from ..metadata import Metadata, not_kept
-from ..model import Encoder, Frame, Job, Pixels, Source
+from ..model import Encoder, FittedFrame, Frame, Pixels, Source
 from ..samples import bands
 from .ending import endings
 from .metadata import read_metadata, write_metadata
@@ -141,37 +141,37 @@ def _count_of_scan_markers(stream: bytes) -> int:
     return sum(int(np.count_nonzero(each == 0xDAFF)) for each in pairs)
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    pixel_count = job.frame.size[0] * job.frame.size[1]
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    pixel_count = fitted.frame.size[0] * fitted.frame.size[1]
     options: dict[str, Any] = {"optimize": pixel_count <= _MAX_OPTIMISED_PIXELS, "subsampling": "4:4:4"}
     lost: list[str] = []
     tables: list[list[int]] = []
     is_ycck = False
     as_image: Callable[[Pixels], Image.Image] = partial(pillow.to_image, has_alpha=False)
-    if isinstance(job.source, JpegSource):
-        source = job.source.open_header()
-        options["subsampling"] = job.source.subsampling
-        if job.source.usual_subsampling is None:
+    if isinstance(fitted.source, JpegSource):
+        source = fitted.source.open_header()
+        options["subsampling"] = fitted.source.subsampling
+        if fitted.source.usual_subsampling is None:
             lost.append("its unusual chroma subsampling; the output has none")
         lost += _copy_layout(source, options)
-        is_ycck = job.frame.is_cmyk and source.info.get("adobe_transform") == _ADOBE_YCCK
+        is_ycck = fitted.frame.is_cmyk and source.info.get("adobe_transform") == _ADOBE_YCCK
         if source.quantization:
             tables = _tables(source)
             is_ycbcr = source.mode == "RGB" and not options.get("keep_rgb")
-            if is_ycbcr and (stored := job.source.stored_samples(job.frame.raster.pixels)):
+            if is_ycbcr and (stored := fitted.source.stored_samples(fitted.frame.raster.pixels)):
                 as_image = stored.changed_to
-    if job.frame.is_cmyk:
+    if fitted.frame.is_cmyk:
         as_image = partial(_ink_image, is_ycck=is_ycck)
-    is_jfif = not job.frame.is_cmyk and not options.get("keep_rgb")
-    metadata, too_large = write_metadata(job.metadata, is_jfif=is_jfif)
+    is_jfif = not fitted.frame.is_cmyk and not options.get("keep_rgb")
+    metadata, too_large = write_metadata(fitted.metadata, is_jfif=is_jfif)
     warnings = not_kept(*lost, *too_large)
 
     def encoder(*more_warnings: str, **quantisation: Any) -> Encoder:
-        encode = partial(_encode, job, as_image, is_ycck, b"\xff\xd8" + metadata, options | quantisation)
+        encode = partial(_encode, fitted, as_image, is_ycck, b"\xff\xd8" + metadata, options | quantisation)
         return Encoder(encode, is_lossless=False, warnings=warnings + more_warnings)
 
-    if job.quality is not None or not tables:
-        yield encoder(quality=job.quality or _DEFAULT_QUALITY)
+    if fitted.quality is not None or not tables:
+        yield encoder(quality=fitted.quality or _DEFAULT_QUALITY)
         return
     yield encoder(qtables=tables)
     # Whole fractions of the old steps keep the old values representable.
@@ -204,7 +204,7 @@ def _copy_layout(source: JpegImageFile, options: dict[str, Any]) -> list[str]:
 
 
 def _encode(
-    job: Job,
+    fitted: FittedFrame,
     as_image: Callable[[Pixels], Image.Image],
     is_ycck: bool,
     start: bytes,
@@ -227,7 +227,7 @@ def _encode(
         if each.marker != APP0
     ]
     rest: list[bytes | memoryview] = [*coding, data[scan_start:]]
-    gain_map = job.metadata.gain_map
+    gain_map = fitted.metadata.gain_map
     return with_gain_map(start, rest, gain_map) if gain_map else b"".join([start, *rest])
 
 

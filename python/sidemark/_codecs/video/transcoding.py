@@ -15,8 +15,8 @@ from av.container import OutputContainer
 from av.sidedata.sidedata import Type as SideData
 from av.video.frame import PictureType
 
-from .._atomic import describe
-from .._errors import FileError
+from ..._atomic import describe
+from ..._errors import FileError
 from .encoders import Encoding
 from .source import Packet, Video
 from .tracks import Tracks, muxer_options

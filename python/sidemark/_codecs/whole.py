@@ -10,13 +10,13 @@ from pathlib import Path
 
 from .._atomic import describe
 from .._errors import FileError, InputError, SidemarkError
+from .._streams import FileInput, Readable, as_input, name_of, naming, read_up_to
 from .containers import container_of_contents
-from .extracting import FirstFrame, load_first_frame
+from .first_frame import FirstFrame, load_first_frame
 from .formats import SIGNATURE_BYTES, format_of_contents
 from .item_locations import without_base_offsets
 from .metadata import Metadata
-from .opening import codec_errors, naming, open_file, read_rest
-from .streams import FileInput, Readable, as_input, name_of, read_up_to
+from .opening import codec_errors, open_file, read_rest
 
 # PNG chunks that tools add and drop freely: sRGB's own gamma and primaries, and hints that viewers ignore.
 _NEUTRAL_CHUNKS = (

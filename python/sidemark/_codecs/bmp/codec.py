@@ -11,7 +11,7 @@ from ..._picture import check_size
 from .. import pillow
 from ..binary import number, take
 from ..metadata import Block, Metadata, dpi_of, pixels_per_metre
-from ..model import Encoder, Frame, Job, Pixels, Source
+from ..model import Encoder, FittedFrame, Frame, Pixels, Source
 from ..samples import bands
 from .pixels import (
     BGRA_MASKS,
@@ -66,11 +66,11 @@ class BmpSource(Source):
 open_source = BmpSource
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    has_alpha, icc = job.frame.raster.has_alpha, job.metadata.icc or b""
-    calibration = b"".join(block.data for block in job.metadata.blocks)
-    width, height = job.frame.size
-    raw_mode = "BGRA" if has_alpha else "L" if job.frame.is_grey else "BGR"
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    has_alpha, icc = fitted.frame.raster.has_alpha, fitted.metadata.icc or b""
+    calibration = b"".join(block.data for block in fitted.metadata.blocks)
+    width, height = fitted.frame.size
+    raw_mode = "BGRA" if has_alpha else "L" if fitted.frame.is_grey else "BGR"
     palette = b"".join(bytes([level, level, level, 0]) for level in range(256)) if raw_mode == "L" else b""
     stride = -(-width * len(raw_mode) // 4) * 4
     header_bytes = _V5_HEADER_BYTES if has_alpha or icc or calibration else OLD_HEADER_BYTES
@@ -79,10 +79,10 @@ def encoders(job: Job) -> Iterator[Encoder]:
     header = struct.pack("<2sI4xI", b"BM", pixels_end + len(icc), pixels_start)
     header += struct.pack("<IiiHH", header_bytes, width, height, 1, 8 * len(raw_mode))
     header += struct.pack("<II", BIT_FIELDS if has_alpha else PLAIN, stride * height)
-    header += pixels_per_metre(job.metadata.dpi or (0, 0), "<") + struct.pack("<II", len(palette) // 4, 0)
+    header += pixels_per_metre(fitted.metadata.dpi or (0, 0), "<") + struct.pack("<II", len(palette) // 4, 0)
     if header_bytes == _V5_HEADER_BYTES:
         space = _EMBEDDED_PROFILE if icc else calibration or _SRGB
-        intent = job.source.intent if isinstance(job.source, BmpSource) else 0
+        intent = fitted.source.intent if isinstance(fitted.source, BmpSource) else 0
         masks = BGRA_MASKS if has_alpha else (0, 0, 0, 0)
         profile_start = pixels_end - FILE_HEADER_BYTES if icc else 0
         header += struct.pack(

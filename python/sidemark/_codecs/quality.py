@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .metadata import not_kept
-from .model import Encoder, Job, Pixels
+from .model import Encoder, FittedFrame, Pixels
 
 _HEADROOM = 1.1  # a second encoding needs more bytes than the first for the same look
 _TILE = 128
@@ -17,7 +17,7 @@ _SAMPLE_TILES = 5  # along each side
 
 
 def lossy_encoders(
-    job: Job,
+    fitted: FittedFrame,
     encode: Callable[[Pixels, int], bytes],
     *,
     qualities: Sequence[int],
@@ -29,10 +29,10 @@ def lossy_encoders(
 
     `source_bytes` leaves out metadata, and is None where the source is no guide.
     """
-    if job.quality is not None:
-        yield Encoder(partial(_call, encode, job.quality), is_lossless=False, warnings=warnings)
+    if fitted.quality is not None:
+        yield Encoder(partial(_call, encode, fitted.quality), is_lossless=False, warnings=warnings)
         return
-    first = default if source_bytes is None else _matching_quality(job, encode, qualities, source_bytes)
+    first = default if source_bytes is None else _matching_quality(fitted, encode, qualities, source_bytes)
     yield Encoder(partial(_call, encode, first), is_lossless=False, warnings=warnings)
     higher = [quality for quality in qualities if quality > first]
     for quality in sorted({*higher[len(higher) // 2 :][:1], *higher[-1:]}):
@@ -40,14 +40,14 @@ def lossy_encoders(
         yield Encoder(partial(_call, encode, quality), is_lossless=False, warnings=(*warnings, warning))
 
 
-def chroma_warnings(job: Job) -> tuple[str, ...]:
+def chroma_warnings(fitted: FittedFrame) -> tuple[str, ...]:
     """For an encoder that writes only 4:2:0."""
-    is_reduced = job.source.subsampling != "4:2:0" and not job.frame.is_grey
-    return not_kept(f"{job.source.subsampling} chroma; the output has 4:2:0") if is_reduced else ()
+    is_reduced = fitted.source.subsampling != "4:2:0" and not fitted.frame.is_grey
+    return not_kept(f"{fitted.source.subsampling} chroma; the output has 4:2:0") if is_reduced else ()
 
 
-def _metadata_bytes(job: Job) -> int:
-    metadata = job.metadata
+def _metadata_bytes(fitted: FittedFrame) -> int:
+    metadata = fitted.metadata
     fields = (metadata.icc, metadata.exif, metadata.xmp, metadata.iptc, metadata.photoshop)
     return sum(len(each or b"") for each in fields) + sum(len(block.data) for block in metadata.blocks)
 
@@ -57,11 +57,11 @@ def _call(encode: Callable[[Pixels, int], bytes], quality: int, pixels: Pixels) 
 
 
 def _matching_quality(
-    job: Job, encode: Callable[[Pixels, int], bytes], qualities: Sequence[int], source_bytes: int
+    fitted: FittedFrame, encode: Callable[[Pixels, int], bytes], qualities: Sequence[int], source_bytes: int
 ) -> int:
-    pixels = job.frame.raster.pixels
+    pixels = fitted.frame.raster.pixels
     sample = pixels[np.ix_(_spread_tiles(pixels.shape[0]), _spread_tiles(pixels.shape[1]))]
-    wanted = _HEADROOM * source_bytes * sample.size / pixels.size + _metadata_bytes(job)
+    wanted = _HEADROOM * source_bytes * sample.size / pixels.size + _metadata_bytes(fitted)
     place = bisect.bisect_left(qualities[:-1], wanted, key=lambda quality: len(encode(sample, quality)))
     return qualities[place]
 

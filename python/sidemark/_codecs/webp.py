@@ -16,7 +16,7 @@ from . import pillow
 from .animation import Disposal, Step, shows_background
 from .binary import TRUNCATED, number, padded, take
 from .metadata import C2PA, FIELD_LABELS, TRAILER, Block, Contents, Metadata, bare_exif
-from .model import Encoder, Frame, Job, Pixels, Source
+from .model import Encoder, FittedFrame, Frame, Pixels, Source
 from .quality import chroma_warnings, lossy_encoders
 
 _QUALITIES = (60, 70, 75, 80, 84, 87, 90, 93, 96, 100)
@@ -136,8 +136,8 @@ def _block(chunk: _Chunk) -> Block:
     return Block(chunk.pack(), FIELD_LABELS["photoshop"], contents=contents)
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    source, metadata, has_alpha = job.source, job.metadata, job.frame.raster.has_alpha
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    source, metadata, has_alpha = fitted.source, fitted.metadata, fitted.frame.raster.has_alpha
     fields = ((b"ICCP", metadata.icc), (b"EXIF", metadata.exif), (b"XMP ", metadata.xmp))
     extras = [_Chunk(name, body) for name, body in fields if body]
     extras += [chunk for block in metadata.blocks for chunk in _chunks(memoryview(block.data), 0)]
@@ -150,17 +150,17 @@ def encoders(job: Job) -> Iterator[Encoder]:
             return data
         return _extended(*image.size, has_alpha, _coded_chunks(data), extras)
 
-    if job.quality is None and not source.is_lossy:
+    if fitted.quality is None and not source.is_lossy:
         yield Encoder(encode, is_lossless=True)
         return
     coded_bytes = source.coded_bytes if isinstance(source, WebpSource) else None
     yield from lossy_encoders(
-        job,
+        fitted,
         encode,
         qualities=_QUALITIES,
         default=_DEFAULT_QUALITY,
         source_bytes=coded_bytes or None,
-        warnings=chroma_warnings(job),
+        warnings=chroma_warnings(fitted),
     )
 
 

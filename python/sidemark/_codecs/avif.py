@@ -18,7 +18,7 @@ from . import pillow
 from .boxes import Container
 from .directory import ORIENTATION
 from .metadata import Metadata, bare_exif
-from .model import Encoder, Frame, Job, Pixels, Source
+from .model import Encoder, FittedFrame, Frame, Pixels, Source
 from .quality import lossy_encoders
 
 _QUALITIES = (50, 58, 65, 72, 78, 84, 90, 95, 100)
@@ -106,8 +106,8 @@ class _VerbatimExif(Image.Exif):
         return self._verbatim
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    source, frame, metadata = job.source, job.frame, job.metadata
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    source, frame, metadata = fitted.source, fitted.frame, fitted.metadata
     coded_bytes = None
     if isinstance(source, AvifSource):
         if source.depth > 8:
@@ -125,7 +125,7 @@ def encoders(job: Job) -> Iterator[Encoder]:
             quality=quality,
             subsampling="4:0:0" if frame.is_grey else source.subsampling,
             speed=6 if frame.size[0] * frame.size[1] <= _MAX_SLOW_PIXELS else 8,
-            max_threads=job.threads,
+            max_threads=fitted.threads,
             icc_profile=metadata.icc,
             exif=_VerbatimExif(metadata),
             xmp=metadata.xmp,
@@ -134,7 +134,7 @@ def encoders(job: Job) -> Iterator[Encoder]:
         return _with_cicp(data, metadata.cicp) if metadata.cicp else data
 
     yield from lossy_encoders(
-        job, encode, qualities=_QUALITIES, default=_DEFAULT_QUALITY, source_bytes=coded_bytes
+        fitted, encode, qualities=_QUALITIES, default=_DEFAULT_QUALITY, source_bytes=coded_bytes
     )
 
 

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO, NamedTuple, Self, TypeAlias
 import av
 from av.stream import Disposition
 
-from .._atomic import describe
-from .._errors import FileError
-from .._picture import check_size
+from ..._atomic import describe
+from ..._errors import FileError
+from ..._picture import check_size
 
 Packet: TypeAlias = "av.Packet[Any]"
 

@@ -1,8 +1,9 @@
-"""A frame's luma plane, as the marker and the reader take it. The other planes are never touched."""
+"""A frame's luma plane, to read or to change. The other planes are never touched."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, cast
 
 import av
@@ -10,9 +11,8 @@ import numpy as np
 from av.video.reformatter import ColorRange
 from numpy.typing import NDArray
 
-from .. import _core
-from .._marking import SequenceMarker
-from .._picture import Raster
+from ... import _core
+from ..._picture import Raster
 
 _LIMITED_RANGE = (16, 235)
 _READING_SIDE = 1500  # of a square: a larger frame is reduced for reading, since a stretch holds many
@@ -36,7 +36,7 @@ def _plane(frame: av.VideoFrame) -> tuple[NDArray[Any], int]:
     return samples.reshape(plane.height, -1)[:, : plane.width], bits
 
 
-def for_reading(frame: av.VideoFrame) -> Raster:
+def luma_of(frame: av.VideoFrame) -> Raster:
     """A copy, in 8 bits."""
     samples, bits = _plane(
         frame if has_luma_plane(frame.format) else frame.reformat(format="gray", threads=1)
@@ -50,20 +50,23 @@ def for_reading(frame: av.VideoFrame) -> Raster:
     return Raster(reduced[..., None], reduction=factor, full_size=(frame.width, frame.height))
 
 
-def mark(frame: av.VideoFrame, time: float, marker: SequenceMarker) -> float:
-    """Marks the frame in place. Returns the mean squared change, in levels of 8 bits."""
+def change_luma(frame: av.VideoFrame, write: Callable[[Raster, NDArray[Any]], object]) -> float:
+    """`write` gets the frame's luma, and an array to fill with the new.
+
+    Returns the mean squared change, in levels of 8 bits.
+    """
     frame.make_writable()  # the decoder may still predict other frames from this one
     samples, bits = _plane(frame)
     spare = 8 * samples.itemsize - bits
-    marked = np.empty(samples.shape, samples.dtype)
-    marker.mark(Raster((samples << spare if spare else samples)[..., None]), time, marked[..., None])
+    changed = np.empty(samples.shape, samples.dtype)
+    write(Raster((samples << spare if spare else samples)[..., None]), changed[..., None])
     if spare:
-        marked = (np.minimum(marked, 2**16 - 2**spare) + 2 ** (spare - 1)) >> spare
+        changed = (np.minimum(changed, 2**16 - 2**spare) + 2 ** (spare - 1)) >> spare
     if not is_full_range(frame):  # what was legal stays so
         black, white = (samples.dtype.type(level << (bits - 8)) for level in _LIMITED_RANGE)
-        np.maximum(marked, np.minimum(samples, black), out=marked)
-        np.minimum(marked, np.maximum(samples, white), out=marked)
-    change = np.subtract(marked, samples, dtype=np.float32)
-    np.copyto(samples, marked)
+        np.maximum(changed, np.minimum(samples, black), out=changed)
+        np.minimum(changed, np.maximum(samples, white), out=changed)
+    change = np.subtract(changed, samples, dtype=np.float32)
+    np.copyto(samples, changed)
     error = float(np.einsum("ij,ij->i", change, change).sum(dtype=np.float64)) / change.size
     return math.ldexp(error, 2 * (8 - bits))

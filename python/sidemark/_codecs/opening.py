@@ -1,9 +1,8 @@
-"""Open a file by its contents, and name it in whatever goes wrong."""
+"""Open an image file by its contents."""
 
 from __future__ import annotations
 
 import mmap
-import numbers
 import os
 import struct
 import zlib
@@ -14,14 +13,12 @@ from pathlib import Path
 from PIL import Image
 
 from .._atomic import describe
-from .._errors import FileError, InputError, SidemarkError
-from .._keys import Key
-from .._picture import check_size, check_threads
+from .._errors import FileError, SidemarkError
+from .._streams import Readable, read_up_to
 from .containers import container_of_contents
 from .formats import FORMATS, SIGNATURE_BYTES, Format, format_of_contents
 from .limits import check_stream_length, longest_stream
 from .model import Frame, Source
-from .streams import Readable, read_up_to
 
 _LARGE_FILE_BYTES = 2**25
 
@@ -38,33 +35,6 @@ _CODEC_ERRORS = (
     zlib.error,
     Image.DecompressionBombError,
 )
-
-
-def check_arguments(key: object, threads: int, max_pixels: int) -> None:
-    """Refuse bad arguments before any file is read."""
-    if not isinstance(key, Key):
-        raise InputError(f"key must be a sidemark.Key, not {type(key).__name__}")
-    check_threads(threads)
-    check_size(1, 1, max_pixels)
-
-
-def as_quality(quality: object) -> int | None:
-    if quality is None:
-        return None
-    if isinstance(quality, bool) or not isinstance(quality, numbers.Integral) or not 1 <= int(quality) <= 100:
-        raise InputError(f"quality must be a whole number from 1 to 100, not {quality!r}")
-    return int(quality)
-
-
-@contextmanager
-def naming(subject: object) -> Iterator[None]:
-    """Start the message of any deliberate error with `subject`."""
-    try:
-        yield
-    except SidemarkError as error:
-        raise type(error)(f"{subject}: {error}") from error.__cause__
-    except MemoryError:
-        raise FileError(f"{subject}: there is not enough memory for this image") from None
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from .. import pillow
 from ..animation import Disposal, Step, compose, shows_background
 from ..binary import TRUNCATED, number, take
 from ..metadata import ASPECT_RATIO, Block, Metadata
-from ..model import Encoder, Frame, Job, Pixels, Source
+from ..model import Encoder, FittedFrame, Frame, Pixels, Source
 from .blocks import (
     CONTROL,
     DESCRIPTOR_BYTES,
@@ -126,11 +126,11 @@ class GifSource(Source):
 open_source = GifSource
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    frame, alpha = job.frame, job.frame.alpha
-    aspect = job.source.aspect if isinstance(job.source, GifSource) else 0
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    frame, alpha = fitted.frame, fitted.frame.alpha
+    aspect = fitted.source.aspect if isinstance(fitted.source, GifSource) else 0
     start = b"GIF89a" + struct.pack("<HHBBB", *frame.size, 0x70, 0, aspect)
-    start += b"".join(block.data for block in job.metadata.blocks)
+    start += b"".join(block.data for block in fitted.metadata.blocks)
     options: dict[str, Any] = {"duration": round(frame.duration * 100) * 10, "include_color_table": True}
     if alpha is not None:
         options |= {"transparency": _TRANSPARENT_INDEX, "disposal": _DISPOSE_TO_CLEAR}

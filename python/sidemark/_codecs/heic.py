@@ -12,7 +12,7 @@ from .._errors import MissingExtraError
 from .._picture import Raster, check_size
 from .boxes import Container
 from .metadata import EXIF_PREFIX, Metadata, bare_exif
-from .model import Encoder, Frame, Job, Pixels, Source
+from .model import Encoder, FittedFrame, Frame, Pixels, Source
 from .quality import chroma_warnings, lossy_encoders
 from .samples import colour_channels, scale_by_alpha
 
@@ -98,8 +98,13 @@ def _decode(image: Any) -> Frame:
     return Frame(Raster(pixels, has_alpha=image.has_alpha))
 
 
-def encoders(job: Job) -> Iterator[Encoder]:
-    library, source, metadata, has_alpha = _library(), job.source, job.metadata, job.frame.raster.has_alpha
+def encoders(fitted: FittedFrame) -> Iterator[Encoder]:
+    library, source, metadata, has_alpha = (
+        _library(),
+        fitted.source,
+        fitted.metadata,
+        fitted.frame.raster.has_alpha,
+    )
     options: dict[str, Any] = {"exif": metadata.exif and EXIF_PREFIX + metadata.exif, "xmp": metadata.xmp}
     if metadata.icc:
         options["icc_profile"] = metadata.icc
@@ -108,7 +113,7 @@ def encoders(job: Job) -> Iterator[Encoder]:
         options |= {"matrix_coefficients": _BT601_MATRIX, "full_range_flag": 1}
     bits, coded_bytes = _DEFAULT_DEEP_BITS, None
     if isinstance(source, HeicSource):
-        info = source.infos[job.index]
+        info = source.infos[fitted.index]
         options |= {name: info[name] for name in _COPIED_PROPERTIES if name in info}
         bits, coded_bytes = info["bit_depth"], source.coded_bytes
     options["bit_depth"] = bits
@@ -125,16 +130,16 @@ def encoders(job: Job) -> Iterator[Encoder]:
         library.encode(mode, pixels.shape[1::-1], pixels.tobytes(), output, quality=quality, **options)
         return output.getvalue()
 
-    deep = job.frame.raster.pixels.dtype != np.uint8 and coded_bytes is None
+    deep = fitted.frame.raster.pixels.dtype != np.uint8 and coded_bytes is None
     warnings: tuple[str, ...] = (f"depth reduced to {bits} bits for HEIC",) if deep else ()
     if "chroma" not in options:  # many devices decode nothing finer
-        warnings += chroma_warnings(job)
-    if has_alpha and job.quality is None:
+        warnings += chroma_warnings(fitted)
+    if has_alpha and fitted.quality is None:
         # Alpha shares the quality of colour. Even this setting rounds colour, on its way to YCbCr.
         yield Encoder(encode, is_lossless=False, warnings=warnings)
         return
     yield from lossy_encoders(
-        job,
+        fitted,
         encode,
         qualities=_QUALITIES,
         default=_DEFAULT_QUALITY,

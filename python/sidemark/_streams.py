@@ -7,11 +7,12 @@ import inspect
 import io
 import os
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
-from .._atomic import Contents, as_path, check_writable, describe, parts_of, write_atomically
-from .._errors import FileError, InputError
+from ._atomic import Contents, as_path, check_writable, describe, parts_of, write_atomically
+from ._errors import FileError, InputError, SidemarkError
 
 NO_PATH = Path("-")  # in a report, stands for bytes or a stream
 
@@ -133,3 +134,14 @@ def _write_in_parts(stream: io.RawIOBase, data: bytes) -> None:
         if not written:
             raise OSError("it takes no more data")
         remaining = remaining[written:]
+
+
+@contextlib.contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Start the message of any deliberate error with `subject`."""
+    try:
+        yield
+    except SidemarkError as error:
+        raise type(error)(f"{subject}: {error}") from error.__cause__
+    except MemoryError:
+        raise FileError(f"{subject}: there is not enough memory for this image") from None

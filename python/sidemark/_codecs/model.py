@@ -68,7 +68,7 @@ class Source(ABC):
 
 
 @dataclass(frozen=True)
-class Job:
+class FittedFrame:
     """One frame to encode, already in a mode that the output format holds."""
 
     source: Source
@@ -82,7 +82,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Encoder:
-    """Turns pixels laid out like the job's frame into a complete file of one frame."""
+    """Turns pixels laid out like the fitted frame's into a complete file of one frame."""
 
     encode: Callable[[Pixels], bytes]
     is_lossless: bool
@@ -94,7 +94,7 @@ class Codec(Protocol):
 
     def open_source(self, data: memoryview, max_pixels: int) -> Source: ...
 
-    def encoders(self, job: Job) -> Iterator[Encoder]:
+    def encoders(self, fitted: FittedFrame) -> Iterator[Encoder]:
         """The encoder closest to the source, then finer ones to try if it destroys the mark."""
 
     def join(self, stills: Sequence[bytes], durations: Sequence[Fraction], plays: int) -> bytes:
