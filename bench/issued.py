@@ -7,8 +7,10 @@ import numpy as np
 from common import KEY
 
 import sidemark
-from sidemark._ledger.issuing import payload_size
-from sidemark._ledger.store import Packed, Store
+from sidemark._format.tables import tables_for
+from sidemark._jobs.issue import payload_size
+from sidemark._jobs.originals import packed
+from sidemark._ledger.store import Store
 from sidemark._marking import Plan, mark_planned
 from sidemark._picture import Raster
 from sidemark._tracing import Reference
@@ -26,11 +28,12 @@ class Issue:
         self.store.check(create=True)
         digest = hashlib.sha256(picture.tobytes()).hexdigest()
         self.number = self.store.original_with(digest) or self.store.add_original(
-            digest, Path(digest[:8]), Packed.of(Reference.of(Raster(picture)), 1)
+            digest, Path(digest[:8]), packed(Reference.of(Raster(picture)), 1)
         )
         self.size = payload_size(colluders)
+        pack = tables_for(KEY).framer.seal
         wanted = [(name_of(number), Path(f"{number}.png")) for number in range(recipients)]
-        self.payloads = [copy.payload for copy in self.store.reserve(self.number, self.size, wanted)]
+        self.payloads = [copy.payload for copy in self.store.reserve(self.number, self.size, wanted, pack)]
 
     def copies(self, count):
         """Those of the first recipients."""

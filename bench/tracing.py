@@ -23,9 +23,10 @@ from threats import as_pixels
 import sidemark
 from sidemark import edits
 from sidemark._format import FORMAT_1, tables_for
-from sidemark._ledger.issuing import COLLUDERS
-from sidemark._ledger.store import Packed, Store
-from sidemark._ledger.tracer import shortlists
+from sidemark._jobs.issue import COLLUDERS
+from sidemark._jobs.originals import load_original, packed
+from sidemark._jobs.trace import shortlists
+from sidemark._ledger.store import Store
 from sidemark._picture import Raster
 from sidemark._tracing import Features, Inquiry, Original, Reference, Suspect, opencv_threads, sightings
 from sidemark._tracing.scoring import combined, log_tail, scorer_for
@@ -237,7 +238,7 @@ class Bench:
         residual = residual_of(jpeg(copy, 75), issue)
 
         def score():
-            assert len(Inquiry().score(residual, issue.store.frames(issue.number)[8]).named) == 1
+            assert len(Inquiry().score(residual, issue.store.messages(issue.number)[8]).named) == 1
 
         store = Store(self.place / "library.db", KEY)
         real = [Issue(store.path, threats.fitted(path), 1) for path in self.paths]
@@ -247,7 +248,7 @@ class Bench:
         pool = np.vstack(
             [
                 each.features.descriptors
-                for each in others or [store.original(each.number).reference for each in real[1:]]
+                for each in others or [load_original(store, each.number).reference for each in real[1:]]
             ]
         )
         random = np.random.default_rng(0)
@@ -255,14 +256,14 @@ class Bench:
             drawn = pool[random.choice(len(pool), 2000)] + random.normal(0, 8, (2000, 128))
             features = Features(random.uniform(0, 64, (2000, 2)).astype(np.float32), as_pixels(drawn))
             decoy = Reference(as_pixels(random.uniform(0, 255, (64, 64, 3))), 1, (64, 64), b"", features)
-            store.add_original(str(number), Path(str(number)), Packed.of(decoy, 1))
+            store.add_original(str(number), Path(str(number)), packed(decoy, 1))
 
         def find(suspect):
             """As far as the first original that is aligned with the suspect and found alike."""
             seen = Suspect(Raster(suspect))
             for look, numbers in enumerate(shortlists(store, seen)):
                 for number in numbers:
-                    if next(sightings(seen, store.original(number).reference, [look]), None):
+                    if next(sightings(seen, load_original(store, number).reference, [look]), None):
                         return number
             return None
 
@@ -292,7 +293,7 @@ class Bench:
 
 
 def residual_of(suspect, issue):
-    reference = issue.store.original(issue.number).reference
+    reference = load_original(issue.store, issue.number).reference
     return Original(reference, KEY).residual(next(sightings(Suspect(Raster(suspect)), reference)))
 
 

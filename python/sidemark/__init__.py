@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from ._arrays import embed, extract, extract_all
     from ._batch import EmbedJob, EmbedResult, ExtractResult, embed_batch, extract_batch, read_manifest
     from ._files import EmbedReport, embed_file, extract_all_from_file, extract_file
+    from ._jobs.ledger import Ledger
+    from ._jobs.trace import Recipient, Trace
+    from ._jobs.verify import Verification
     from ._keys import Key
-    from ._ledger import Ledger, Recipient, Trace, Verification
     from ._reading import Detection, Transform
 
 __version__ = "0.2.0"
@@ -64,7 +66,9 @@ _HOMES = {
     "._batch": ("EmbedJob", "EmbedResult", "ExtractResult", "embed_batch", "extract_batch", "read_manifest"),
     "._files": ("EmbedReport", "embed_file", "extract_all_from_file", "extract_file"),
     "._keys": ("Key",),
-    "._ledger": ("Ledger", "Recipient", "Trace", "Verification"),
+    "._jobs.ledger": ("Ledger",),
+    "._jobs.trace": ("Recipient", "Trace"),
+    "._jobs.verify": ("Verification",),
     "._arrays": ("embed", "extract", "extract_all"),
     "._reading": ("Detection", "Transform"),
 }

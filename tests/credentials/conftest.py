@@ -14,7 +14,7 @@ from sidemark._cli import main
 from sidemark._credentials.identity import Identity
 from sidemark._credentials.manifest import Statement
 from sidemark._credentials.sealing import Asset, Sealer
-from sidemark._ledger import signing
+from sidemark._jobs import sign as signing
 from sidemark._reading import Reader
 
 Outcome = namedtuple("Outcome", "status out err")

@@ -15,7 +15,7 @@ from credentials.manifests import TERMS, assertions_of, reader_of, stripped
 from files.support import encoded, exif, opened, photo
 from files.test_gain_maps import MAP, hdr_file, listed_images
 from image.pictures import KEY, OTHER_KEY
-from sidemark._ledger import signing
+from sidemark._jobs import sign as signing
 from sidemark._ledger.store import Store
 from tracing.scenes import query
 

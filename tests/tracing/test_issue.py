@@ -12,8 +12,8 @@ import sidemark
 from batch.helpers import KEY, files_in, identity, payload_in, posix_only, start, wait_until, write_photo
 from sidemark import edits
 from sidemark._files import stills
-from sidemark._ledger import issuing
-from sidemark._ledger.names import read_recipients
+from sidemark._jobs import issue as issuing
+from sidemark._jobs.recipients import read_recipients
 from sidemark._ledger.store import Store
 from sidemark._marking import first_version
 from tracing.scenes import query

@@ -88,7 +88,7 @@ def test_names_stay_text_in_the_export(spare, command):
         "\N{FULLWIDTH EQUALS SIGN}A1",
         "'q",
     ]
-    copies = Store(spare.path, KEY).reserve(1, 8, [(name, Path("=a.png")) for name in plain + acting])
+    copies = Store(spare.path, KEY).reserve(1, 8, [(name, Path("=a.png")) for name in plain + acting], bytes)
     assert command("export -o copies.csv --ledger", spare.path) == (0, "copies.csv: 20 copies\n", "")
     with Path("copies.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))

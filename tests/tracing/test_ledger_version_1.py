@@ -9,7 +9,9 @@ from PIL import Image
 
 import sidemark
 from image.pictures import KEY, photo
-from sidemark._ledger import database, tracer
+from sidemark._jobs import trace as tracer
+from sidemark._jobs.originals import load_original
+from sidemark._ledger import database
 from sidemark._ledger.store import Store
 from sidemark._tracing import signatures
 from tracing.scenes import pixels, query, rounded
@@ -42,7 +44,7 @@ def test_its_reference_features_and_frames_name_the_makers_of_a_cropped_mixture(
 
 def test_its_signatures_are_those_that_a_search_computes(ledger):
     store = Store(ledger.path, KEY)
-    stored, fresh = store.signatures()[1], signatures(store.original(1).reference.features)
+    stored, fresh = store.signatures()[1], signatures(load_original(store, 1).reference.features)
     assert np.unpackbits(np.frombuffer(stored, np.uint8) ^ np.frombuffer(fresh, np.uint8)).mean() < 1e-3
 
 

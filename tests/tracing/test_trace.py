@@ -13,7 +13,7 @@ from PIL import Image
 import sidemark
 from image.pictures import KEY, OTHER_KEY, photo
 from sidemark import edits
-from sidemark._ledger import tracer
+from sidemark._jobs import trace as tracer
 from tracing.scenes import NAMES, compressed, pixels, rounded, scene
 
 pytestmark = pytest.mark.slow

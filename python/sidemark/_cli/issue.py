@@ -9,7 +9,9 @@ import click
 
 from .._batch import Runner, as_path, settings_of
 from .._errors import SidemarkError
-from .._ledger import COLLUDERS, Issued, Issuer, Store, as_names, export_csv, read_recipients
+from .._jobs.issue import COLLUDERS, Issued, Issuer
+from .._jobs.recipients import as_names, read_recipients
+from .._ledger import Store, export_csv
 from . import options, pipes
 from .console import Status, complain, note, progress, say, say_json, warn
 from .embed import figures_of, summary_of

@@ -9,7 +9,8 @@ import click
 from .._batch import Runner, as_path, is_folder, settings_of
 from .._credentials import SOURCE_TYPES
 from .._errors import FileError
-from .._ledger import Signed, Signer, Store
+from .._jobs.sign import Signed, Signer
+from .._ledger import Store
 from . import options, pipes
 from .console import Status, complain, note, progress, say, say_json, warn
 from .embed import figures_of, summary_of

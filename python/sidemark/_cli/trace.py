@@ -13,7 +13,8 @@ import click
 
 from .._batch import Inputs, Runner, Settled, Task, as_path
 from .._errors import SidemarkError
-from .._ledger import Store, Trace, Tracer
+from .._jobs.trace import Trace, Tracer
+from .._ledger import Store
 from .._streams import FileInput
 from . import options, pipes
 from .console import Status, complain, note, progress, say, say_json

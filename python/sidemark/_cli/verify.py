@@ -13,7 +13,8 @@ import click
 
 from .._batch import Inputs, Runner, Settled, Task, as_path
 from .._errors import SidemarkError
-from .._ledger import Store, Verification, Verifier
+from .._jobs.verify import Verification, Verifier
+from .._ledger import Store
 from . import options, pipes
 from .console import Status, complain, progress, say, say_json, warn
 

@@ -1,30 +1,7 @@
 """The ledger of issued copies and signed pictures. See docs/tracing.md and docs/credentials.md."""
 
-from .export import export_csv
-from .issuing import COLLUDERS, Issued, Issuer
-from .ledger import Ledger
-from .names import as_names, read_recipients
-from .signing import Signed, Signer
-from .store import Store
-from .tracer import Evidence, Findings, Recipient, Trace, Tracer
-from .verifier import Verification, Verifier
+from .export import export_csv, refuse_ledger
+from .names import folded
+from .store import Mark, Packed, Reserved, Signing, Store
 
-__all__ = [
-    "COLLUDERS",
-    "Evidence",
-    "Findings",
-    "Issued",
-    "Issuer",
-    "Ledger",
-    "Recipient",
-    "Signed",
-    "Signer",
-    "Store",
-    "Trace",
-    "Tracer",
-    "Verification",
-    "Verifier",
-    "as_names",
-    "export_csv",
-    "read_recipients",
-]
+__all__ = ["Mark", "Packed", "Reserved", "Signing", "Store", "export_csv", "folded", "refuse_ledger"]

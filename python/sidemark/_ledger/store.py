@@ -5,22 +5,19 @@ from __future__ import annotations
 import contextlib
 import datetime
 import hmac
-import io
 import os
 import secrets
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
+from numpy.typing import NDArray
 
 from .._errors import FileError, InputError
-from .._format import FORMAT_1, tables_for
 from .._keys import Key
-from .._tracing import Features, Frames, Reference, signatures
 from .database import transaction
 from .names import folded, folder_names
 
@@ -40,27 +37,6 @@ class Packed(NamedTuple):
     descriptors: bytes
     png: bytes
 
-    @classmethod
-    def of(cls, reference: Reference, orientation: int) -> Packed:
-        features, png = reference.features, io.BytesIO()
-        Image.fromarray(reference.pixels).save(png, "PNG", compress_level=2)
-        return cls(
-            *reference.size,
-            orientation,
-            signatures(features),
-            reference.reduction,
-            reference.digest,
-            features.points.astype("<f4").tobytes(),
-            features.descriptors.tobytes(),
-            png.getvalue(),
-        )
-
-
-class StoredOriginal(NamedTuple):
-    path: Path
-    orientation: int
-    reference: Reference
-
 
 class Reserved(NamedTuple):
     """A copy that the ledger knows of, whether or not it has been written."""
@@ -76,7 +52,7 @@ class Mark(NamedTuple):
     original: int
     recipient: str
     payload: bytes
-    frame: bytes
+    message: bytes
     issued: str
     outputs: tuple[Path, ...]
 
@@ -155,16 +131,19 @@ class Store:
         with self._open(writes=True) as database:
             return [_recipient(database, name)[1] for name in names]
 
-    def reserve(self, original: int, size: int, copies: Sequence[tuple[str, Path]]) -> list[Reserved]:
+    def reserve(
+        self, original: int, size: int, copies: Sequence[tuple[str, Path]], pack: Callable[[bytes], bytes]
+    ) -> list[Reserved]:
         """Records copies, given as recipient and output, before they exist.
 
         A recipient keeps one payload for an original. With two, they could average their own copies.
+        `pack` gives a payload's message. It is stored, since making them all would slow every trace.
         """
         now = _now()
         reserved = []
         with self._open(writes=True) as database:
             for name, output in copies:
-                mark, payload = self._mark_for(database, original, _recipient(database, name)[0], size)
+                mark, payload = _mark_for(database, pack, original, _recipient(database, name)[0], size)
                 place = mark, _stored(output)
                 database.execute("INSERT OR IGNORE INTO copies VALUES (?, ?, ?, NULL)", (*place, now))
                 (sha256,) = database.execute(
@@ -172,17 +151,6 @@ class Store:
                 ).fetchone()
                 reserved.append(Reserved(mark, name, payload, output, sha256))
         return reserved
-
-    def _mark_for(self, database: sqlite3.Connection, *identity: int) -> tuple[int, bytes]:
-        query = "SELECT id, payload FROM marks WHERE original = ? AND recipient = ? AND size = ?"
-        while not (row := database.execute(query, identity).fetchone()):
-            payload = secrets.token_bytes(identity[-1])
-            # The frame is stored since sealing every payload anew would be most of a trace's time.
-            database.execute(
-                "INSERT OR IGNORE INTO marks VALUES (NULL, ?, ?, ?, ?, ?)",
-                (*identity, payload, tables_for(self.key).framer.seal(payload)),
-            )
-        return row[0], row[1]
 
     def confirm(self, written: Sequence[tuple[Reserved, str]]) -> None:
         """Records the digests of outputs."""
@@ -205,37 +173,33 @@ class Store:
                 )
             )
 
-    def original(self, number: int) -> StoredOriginal:
+    def original(self, number: int) -> tuple[Path, Packed]:
         with self._open() as database:
             row = database.execute(
-                """SELECT path, width, height, orientation, reduction, pixel_digest, points, descriptors, png
-                FROM originals JOIN reference_pictures ON original = id WHERE id = ?""",
+                """SELECT path, width, height, orientation, bits,
+                reduction, pixel_digest, points, descriptors, png
+                FROM originals JOIN reference_pictures r ON r.original = id
+                JOIN signatures s ON s.original = id WHERE id = ?""",
                 (number,),
             ).fetchone()
-        try:
-            path, width, height, orientation, reduction, digest, points, descriptors, png = row
-            features = Features(
-                np.frombuffer(points, "<f4").astype(np.float32).reshape(-1, 2),
-                np.frombuffer(descriptors, np.uint8).reshape(len(points) // 8, 128),
-            )
-            with Image.open(io.BytesIO(png), formats=["PNG"]) as picture:
-                pixels = np.array(picture.convert("RGB"))
-        except (OSError, TypeError, ValueError, SyntaxError) as error:
-            raise FileError(f"the ledger {self.path} is damaged: original {number} cannot be read") from error
-        return StoredOriginal(
-            _path(path), orientation, Reference(pixels, reduction, (width, height), digest, features)
-        )
+        if row is None:
+            raise self.damaged(f"original {number} cannot be read")
+        return _path(row[0]), Packed(*row[1:])
 
-    def frames(self, original: int) -> dict[int, Frames]:
-        """Every frame that was issued for an original, by the size of its payload."""
+    def damaged(self, how: str) -> FileError:
+        return FileError(f"the ledger {self.path} is damaged: {how}")
+
+    def messages(self, original: int) -> dict[int, NDArray[np.uint8]]:
+        """A row for every message that was issued for an original, by the size of its payload."""
         with self._open() as database:
             groups = database.execute(
-                "SELECT size, group_concat(hex(frame), '') FROM marks WHERE original = ? GROUP BY size",
+                """SELECT size, count(*), group_concat(hex(frame), '') FROM marks
+                WHERE original = ? GROUP BY size""",
                 (original,),
             ).fetchall()
         return {
-            size: np.frombuffer(bytes.fromhex(digits), np.uint8).reshape(-1, FORMAT_1.header_bytes + size)
-            for size, digits in groups
+            size: np.frombuffer(bytes.fromhex(digits), np.uint8).reshape(count, -1)
+            for size, count, digits in groups
         }
 
     def mark_count(self) -> int:
@@ -245,11 +209,10 @@ class Store:
     def mark_with_payload(self, payload: bytes) -> Mark | None:
         return self._mark("payload = ?", payload)
 
-    def mark_with_frame(self, original: int, frame: bytes) -> Mark:
-        size = len(frame) - FORMAT_1.header_bytes
-        mark = self._mark("original = ? AND size = ? AND frame = ?", original, size, frame)
+    def mark_with_message(self, original: int, size: int, message: bytes) -> Mark:
+        mark = self._mark("original = ? AND size = ? AND frame = ?", original, size, message)
         if mark is None:
-            raise FileError(f"the ledger {self.path} is damaged: a mark has no recipient")
+            raise self.damaged("a mark has no recipient")
         return mark
 
     def _mark(self, condition: str, *values: object) -> Mark | None:
@@ -285,6 +248,18 @@ class Store:
                 (value,),
             ).fetchone()
         return Signing._make((*row[:2], _path(row[2]), *row[3:])) if row else None
+
+
+def _mark_for(
+    database: sqlite3.Connection, pack: Callable[[bytes], bytes], *identity: int
+) -> tuple[int, bytes]:
+    query = "SELECT id, payload FROM marks WHERE original = ? AND recipient = ? AND size = ?"
+    while not (row := database.execute(query, identity).fetchone()):
+        payload = secrets.token_bytes(identity[-1])
+        database.execute(
+            "INSERT OR IGNORE INTO marks VALUES (NULL, ?, ?, ?, ?, ?)", (*identity, payload, pack(payload))
+        )
+    return row[0], row[1]
 
 
 def _recipient(database: sqlite3.Connection, name: str) -> tuple[int, str]:

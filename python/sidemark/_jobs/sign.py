@@ -21,12 +21,12 @@ from .._codecs import CREDENTIALS_NOT_KEPT, load_whole
 from .._credentials import Asset, Identity, Sealer, Statement, check_signable
 from .._errors import EmbedError, FileError, SidemarkError
 from .._files import EmbedReport, FileMarker
+from .._ledger import Signing, Store
 from .._reading import Reader
 from .._streams import check_output
 from .._tracing import pixel_digest, require_opencv
-from .admission import admit
 from .listing import listed, refuse_overwriting
-from .store import Signing, Store
+from .originals import admit
 
 _IDENTIFIER_BYTES = 8  # the shortest class of payload, which survives the most
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from .._batch import images_in, is_folder
 from .._errors import FileError, InputError
-from .export import refuse_ledger
-from .names import folded
+from .._ledger import folded, refuse_ledger
 
 
 class Listed(NamedTuple):

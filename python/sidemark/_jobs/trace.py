@@ -12,9 +12,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._batch import digest_of
-from .._codecs import FirstFrame, load_first_frame, turn_upright
+from .._codecs import FirstFrame, load_first_frame
 from .._errors import InputError
 from .._format import TryBudget
+from .._ledger import Mark, Store
 from .._reading import Detection, Reader, Search
 from .._streams import FileInput
 from .._tracing import (
@@ -22,7 +23,6 @@ from .._tracing import (
     Comparison,
     Inquiry,
     Original,
-    Reference,
     Scores,
     Shortlist,
     Suspect,
@@ -34,7 +34,7 @@ from .._tracing import (
     sightings,
     sightings_of_mark,
 )
-from .store import Mark, Store, StoredOriginal
+from .originals import StoredOriginal, load_original, poses
 
 _MOST_ORIGINALS = (
     8  # that one suspect is registered on, since a picture may be in a ledger in several versions
@@ -114,7 +114,7 @@ class Tracer:
             numbers = [
                 number
                 for number in next(shortlists(self.store, picture))
-                if likeness(picture, self.store.original(number).reference) != "different"
+                if likeness(picture, load_original(self.store, number).reference) != "different"
             ]
         if not numbers:
             raise InputError(f"the ledger {self.store.path} has no copies of {path}")
@@ -144,16 +144,6 @@ def shortlists(store: Store, suspect: Suspect) -> Iterator[list[int]]:
     shortlist = Shortlist(list(stored.values()))
     for look in range(Suspect.LOOKS):
         yield [numbers[place] for place in shortlist.likeliest(suspect.features(look), _MOST_ORIGINALS)]
-
-
-def poses(stored: StoredOriginal) -> Iterator[StoredOriginal]:
-    """A copy in a format that has no tag for orientation was marked upright."""
-    yield stored
-    if stored.orientation != 1:
-        own = stored.reference
-        size = own.size[::-1] if stored.orientation >= 5 else own.size
-        upright = Reference(turn_upright(own.pixels, stored.orientation), own.reduction, size, b"")
-        yield stored._replace(orientation=1, reference=upright)
 
 
 class _Case:
@@ -196,14 +186,14 @@ class _Case:
         return mark
 
     def _name_as_read(self, mark: Mark) -> None:
-        self._named[mark] = "read", chance_of_reading(len(mark.frame), self._store.mark_count())
+        self._named[mark] = "read", chance_of_reading(len(mark.message), self._store.mark_count())
 
     def _lies_on_its_original(self, mark: Mark, found: Detection) -> bool:
         """That the original shows somewhere is not enough, since a forger can paste in a piece of it."""
         self._examine(mark.original, 0)
         if mark in self._named:
             return True
-        for pose in poses(self._store.original(mark.original)):
+        for pose in poses(load_original(self._store, mark.original)):
             if comparison := next(sightings_of_mark(self.suspect, pose.reference, found), None):
                 self._subtract(Evidence(mark.original, pose, comparison))
                 return True
@@ -230,7 +220,7 @@ class _Case:
             return
         self._examined.add((number, look))
         before = len(self._named)
-        for pose in poses(self._store.original(number)):
+        for pose in poses(load_original(self._store, number)):
             for comparison in itertools.islice(
                 sightings(self.suspect, pose.reference, [look]), MOST_SIGHTINGS
             ):
@@ -245,11 +235,14 @@ class _Case:
         number, key, comparison = evidence.number, self._store.key, evidence.comparison
         assert comparison is not None
         self._shown.setdefault(number, evidence)
-        for size, frames in self._store.frames(number).items():
+        for size, messages in self._store.messages(number).items():
             residual = Original(evidence.original.reference, key, size).residual(comparison)
-            scores = self._inquiry.score(residual, frames)
+            scores = self._inquiry.score(residual, messages)
             leading = np.argsort(scores.log_bounds)[: len(scores.named) + _RUNNERS_UP].tolist()
-            marks = {place: self._store.mark_with_frame(number, frames[place].tobytes()) for place in leading}
+            marks = {
+                place: self._store.mark_with_message(number, size, messages[place].tobytes())
+                for place in leading
+            }
             for place in scores.named:
                 self._named.setdefault(marks[place], ("scored", math.exp(scores.log_bounds[place])))
             best = self._shown[number].scores
@@ -274,8 +267,10 @@ class _Case:
                 recipients.setdefault(mark.recipient, _recipient(mark, *self._named[mark]))
             return self._showing(Trace("traced", tuple(recipients.values())), self._shown[marks[0].original])
         for mark, region in self._strays.items():
-            recipient = _recipient(mark, "read", chance_of_reading(len(mark.frame), self._store.mark_count()))
-            original = self._store.original(mark.original)
+            recipient = _recipient(
+                mark, "read", chance_of_reading(len(mark.message), self._store.mark_count())
+            )
+            original = load_original(self._store, mark.original)
             return Trace("copied", (recipient,), original.path, region), Evidence(mark.original, original)
         for evidence in self._shown.values():
             return self._showing(Trace("none"), evidence)

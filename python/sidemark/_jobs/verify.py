@@ -10,11 +10,11 @@ from typing import Literal, NamedTuple
 from .._codecs import WholeFile, load_whole
 from .._credentials import EXPIRY, Credentials, load_roots, read_embedded, read_stored, require_sdk
 from .._errors import FileError
+from .._ledger import Signing, Store
 from .._reading import Detection, Reader
 from .._streams import FileInput
 from .._tracing import Likeness, Suspect, opencv_threads, pixel_digest, require_opencv, sightings_of_mark
-from .store import Signing, Store
-from .tracer import poses
+from .originals import load_original, poses
 
 
 @dataclass(frozen=True)
@@ -124,9 +124,7 @@ class Verifier:
             if found.payload.hex() not in credentials.identifiers:
                 raise FileError("it binds another mark")
         except FileError as error:
-            raise FileError(
-                f"the ledger {self._store.path} is damaged: the manifest of {signing.output} fails: {error}"
-            ) from error
+            raise self._store.damaged(f"the manifest of {signing.output} fails: {error}") from error
         has_same_pixels = pixel_digest(file.frame.raster) == signing.pixel_digest
         picture: Likeness
         if has_same_pixels:
@@ -144,7 +142,7 @@ class Verifier:
             suspect = Suspect(file.frame.raster)
             return any(
                 next(sightings_of_mark(suspect, pose.reference, found), None)
-                for pose in poses(self._store.original(signing.original))
+                for pose in poses(load_original(self._store, signing.original))
             )
 
 

@@ -22,12 +22,13 @@ from .._batch import Runner, Settings, Settled, Task, digest_of, make_folder
 from .._codecs import load_first_frame
 from .._errors import FileError, InputError, SidemarkError
 from .._files import EmbedReport, FileMarker
+from .._format import tables_for
 from .._keys import Key
+from .._ledger import Packed, Reserved, Store
 from .._reading import Reader
 from .._tracing import require_opencv
-from .admission import admit
 from .listing import listed, refuse_overwriting
-from .store import Packed, Reserved, Store
+from .originals import admit
 
 # The most colluders, and the bytes of payload that they need. Each of n colluders gives 1 / n of a mixture,
 # so the codeword must grow in proportion, and faster once a codec's noise counts.
@@ -146,7 +147,9 @@ class Issuer:
             if source.problem:
                 unrecorded = [Reserved(0, name, b"", output, None) for name, output in wanted]
                 return (source, unrecorded), Settled(source.problem)
-            copies = self._store.reserve(source.original, self._size, wanted)
+            copies = self._store.reserve(
+                source.original, self._size, wanted, tables_for(self._store.key).framer.seal
+            )
             located = [copy._replace(output=self._runner.locate(copy.output)) for copy in copies]
             work = partial(self._work.write, self._runner.locate(source.path), source.sha256, located)
             return (source, copies), Task(source.path, work)

@@ -12,15 +12,14 @@ from .._batch import PathLike, Runner, as_path, settings_of
 from .._codecs import FirstFrame
 from .._files import EmbedReport, check_arguments
 from .._keys import Key
+from .._ledger import Store, export_csv
 from .._picture import DEFAULT_MAX_PIXELS
 from .._streams import FileInput
-from .export import export_csv
-from .issuing import COLLUDERS, Issuer
-from .names import as_name
-from .signing import Signer
-from .store import Store
-from .tracer import Trace, Tracer
-from .verifier import Verification, Verifier
+from .issue import COLLUDERS, Issuer
+from .recipients import as_name
+from .sign import Signer
+from .trace import Trace, Tracer
+from .verify import Verification, Verifier
 
 
 class Ledger:

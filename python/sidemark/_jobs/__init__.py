@@ -1,0 +1,6 @@
+"""What Sidemark does with files: one module for each job, written once for all media.
+
+The modules are offered whole, so that a program loads only the jobs that it uses.
+"""
+
+__all__ = ["embed", "extract", "issue", "ledger", "manifest", "recipients", "sign", "trace", "verify"]

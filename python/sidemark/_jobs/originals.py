@@ -1,0 +1,76 @@
+"""The ledger's originals: what a picture must be to become one, and how it is stored."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from .._codecs import FirstFrame, turn_upright
+from .._errors import AlreadyMarkedError, InputError
+from .._keys import Key
+from .._ledger import Packed, Store
+from .._reading import Reader
+from .._tracing import Features, Original, Reference, opencv_threads, signatures
+
+
+def admit(path: Path, frame: FirstFrame, key: Key, threads: int, verb: Literal["issue", "sign"]) -> Packed:
+    if frame.frame_count > 1:
+        raise InputError(f"{path} has {frame.frame_count} frames or pages; {verb} each as a file of its own")
+    # Its copies would carry two marks, and the older one would point at somebody or something else.
+    if Reader(key, threads=threads).first(frame.raster, "deep"):
+        raise AlreadyMarkedError(f"{path} already carries a mark under this key; {verb} the original instead")
+    with opencv_threads(threads):
+        reference = Reference.of(frame.raster)
+        Original(reference, key)  # refuses a picture that cannot hold a mark
+        return packed(reference, frame.orientation)
+
+
+def packed(reference: Reference, orientation: int) -> Packed:
+    features, png = reference.features, io.BytesIO()
+    Image.fromarray(reference.pixels).save(png, "PNG", compress_level=2)
+    return Packed(
+        *reference.size,
+        orientation,
+        signatures(features),
+        reference.reduction,
+        reference.digest,
+        features.points.astype("<f4").tobytes(),
+        features.descriptors.tobytes(),
+        png.getvalue(),
+    )
+
+
+class StoredOriginal(NamedTuple):
+    path: Path
+    orientation: int
+    reference: Reference
+
+
+def load_original(store: Store, number: int) -> StoredOriginal:
+    path, own = store.original(number)
+    try:
+        features = Features(
+            np.frombuffer(own.points, "<f4").astype(np.float32).reshape(-1, 2),
+            np.frombuffer(own.descriptors, np.uint8).reshape(len(own.points) // 8, 128),
+        )
+        with Image.open(io.BytesIO(own.png), formats=["PNG"]) as picture:
+            pixels = np.array(picture.convert("RGB"))
+    except (OSError, TypeError, ValueError, SyntaxError) as error:
+        raise store.damaged(f"original {number} cannot be read") from error
+    reference = Reference(pixels, own.reduction, (own.width, own.height), own.pixel_digest, features)
+    return StoredOriginal(path, own.orientation, reference)
+
+
+def poses(stored: StoredOriginal) -> Iterator[StoredOriginal]:
+    """A copy in a format that has no tag for orientation was marked upright."""
+    yield stored
+    if stored.orientation != 1:
+        own = stored.reference
+        size = own.size[::-1] if stored.orientation >= 5 else own.size
+        upright = Reference(turn_upright(own.pixels, stored.orientation), own.reduction, size, b"")
+        yield stored._replace(orientation=1, reference=upright)
