@@ -23,7 +23,7 @@ import psutil
 from common import KEY, machine
 
 import sidemark
-from sidemark._batch.walk import Inputs
+from sidemark._batch.listing import Listing
 
 IMAGES_A_SECOND = 100e6 / 86400
 LOAD = 0.7  # of each core, leaving room for peaks and retries
@@ -110,7 +110,7 @@ def main() -> None:
     parser.add_argument("--copies", type=int, default=10)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    images = [path for path, _ in Inputs(options.folder)] * options.copies
+    images = [path for path, *_ in Listing.of(options.folder)] * options.copies
     if len(images) < 2:
         parser.error("needs two images or more")
     print(f"{machine()}, {os.cpu_count()} cores")

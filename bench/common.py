@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from PIL import Image
 
 import sidemark
-from sidemark._codecs.first_frame import load_rgb as load_rgb
 from sidemark._codecs.formats import IMAGE_SUFFIXES
 from sidemark._core import simd_target
+from sidemark._media.opening import load_rgb as load_rgb
 
 Pixels = NDArray[np.uint8]
 

@@ -16,9 +16,9 @@ from common import KEY
 from PIL import Image, ImageDraw, ImageFont
 
 import sidemark
-from sidemark._batch.walk import Inputs
-from sidemark._codecs.first_frame import load_rgb
+from sidemark._batch.listing import Listing
 from sidemark._marking import mark
+from sidemark._media.opening import load_rgb
 from sidemark._picture import Raster
 
 PAYLOAD = b"order-81"
@@ -104,11 +104,11 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--large", type=Path)
     options = parser.parse_args()
-    photos = [Image.fromarray(load_rgb(path)) for path, _ in Inputs(options.folder)]
+    photos = [Image.fromarray(load_rgb(path)) for path, *_ in Listing.of(options.folder)]
     clipped(photos[::4])
     long_pages(photos)
     if options.large:
-        thumbnails([path for path, _ in Inputs(options.large)])
+        thumbnails([path for path, *_ in Listing.of(options.large)])
 
 
 if __name__ == "__main__":

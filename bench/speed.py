@@ -31,7 +31,10 @@ from common import (
 from PIL import Image
 
 import sidemark
-from sidemark._files.copies import FileMarker
+from sidemark._media.opening import open_medium
+from sidemark._media.options import MarkOptions
+from sidemark._media.protocol import Marker
+from sidemark._picture.raster import DEFAULT_MAX_PIXELS
 
 PAYLOAD = b"order-81"
 SIZES = ((768, 512), (2000, 1500), (4000, 3000), (9504, 6336), (12650, 9488))
@@ -83,16 +86,20 @@ def compare_files(photo: Pixels, folder: Path) -> None:
     )
 
 
+def marker_of(source: Path) -> Marker:
+    return open_medium(source, DEFAULT_MAX_PIXELS).marker(MarkOptions(key=KEY))
+
+
 def compare_copies(photo: Pixels, folder: Path) -> None:
     """BMP costs next to nothing to encode, so it shows the marking's own share."""
     for suffix in (".bmp", ".jpg", ".png"):
         source = (folder / "small").with_suffix(suffix)
         Image.fromarray(resized(photo, 768, 512)).save(source, quality=90)
-        marker = FileMarker(source, KEY)
+        marker = marker_of(source)
         compare(
             {
                 f"The first copy of a 768 x 512 {suffix}": lambda s=source: seconds(
-                    lambda: FileMarker(s, KEY).copy(PAYLOAD)
+                    lambda: marker_of(s).copy(PAYLOAD)
                 ),
                 "Each further copy": lambda m=marker: seconds(lambda: m.copy(PAYLOAD)),
             },

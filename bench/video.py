@@ -30,7 +30,7 @@ from common import (
 import sidemark
 from sidemark._codecs.video.encoders import Encoding
 from sidemark._codecs.video.transcoding import first_frame, transcode
-from sidemark._video.embedding import first_bit_rate
+from sidemark._media.video.marking import first_bit_rate
 
 REPEATS = (2, 8, 32)
 

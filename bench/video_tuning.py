@@ -25,12 +25,12 @@ from sidemark._codecs.video.luma import luma_of
 from sidemark._format import FORMAT_1, MarkFormat, tables_for
 from sidemark._locating import Placement
 from sidemark._marking import EVERYTHING, Recipe, SequenceMarker
+from sidemark._media.video.marking import first_bit_rate, mark_frame
 from sidemark._picture import Planes, Raster, aligned
 from sidemark._reading import needed_snr
 from sidemark._reading.decoding import fit
 from sidemark._reading.sums import FrameSum
 from sidemark._tuning import TUNING
-from sidemark._video.embedding import first_bit_rate, mark_frame
 
 PAYLOAD = b"order-81"
 OF_A_PICTURE = TUNING.power.by_pitch[1]

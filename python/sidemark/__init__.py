@@ -18,12 +18,14 @@ from ._errors import (
 if TYPE_CHECKING:
     from . import edits, paper, scheme
     from ._arrays import embed, extract, extract_all
-    from ._batch import EmbedJob, EmbedResult, ExtractResult, embed_batch, extract_batch, read_manifest
-    from ._files import EmbedReport, embed_file, extract_all_from_file, extract_file
+    from ._jobs.embed import EmbedJob, EmbedResult, embed_batch, embed_file
+    from ._jobs.extract import ExtractResult, extract_all_from_file, extract_batch, extract_file
     from ._jobs.ledger import Ledger
+    from ._jobs.manifest import read_manifest
     from ._jobs.trace import Recipient, Trace
     from ._jobs.verify import Verification
     from ._keys import Key
+    from ._media import EmbedReport
     from ._reading import Detection, Transform
 
 __version__ = "0.2.0"
@@ -63,8 +65,10 @@ __all__ = [
 
 # A program pays only for the parts that it uses.
 _HOMES = {
-    "._batch": ("EmbedJob", "EmbedResult", "ExtractResult", "embed_batch", "extract_batch", "read_manifest"),
-    "._files": ("EmbedReport", "embed_file", "extract_all_from_file", "extract_file"),
+    "._jobs.embed": ("EmbedJob", "EmbedResult", "embed_batch", "embed_file"),
+    "._jobs.extract": ("ExtractResult", "extract_all_from_file", "extract_batch", "extract_file"),
+    "._jobs.manifest": ("read_manifest",),
+    "._media": ("EmbedReport",),
     "._keys": ("Key",),
     "._jobs.ledger": ("Ledger",),
     "._jobs.trace": ("Recipient", "Trace"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import os
 import secrets
 import stat
@@ -12,6 +13,7 @@ from typing import BinaryIO
 
 from ._errors import FileError, InputError
 
+PathLike = str | os.PathLike[str]
 Contents = bytes | BinaryIO  # the second for what is too large to hold in memory
 
 _OPEN_DESCRIPTORS = Path("/proc/self/fd")
@@ -27,6 +29,13 @@ def parts_of(data: Contents) -> Iterator[bytes]:
         yield part
 
 
+def sha256_of(data: Contents) -> str:
+    digest = hashlib.sha256()
+    for part in parts_of(data):
+        digest.update(part)
+    return digest.hexdigest()
+
+
 def describe(error: Exception) -> str:
     """The cause of an error on one line, without the errno and path that OSError adds."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
@@ -34,14 +43,31 @@ def describe(error: Exception) -> str:
     return text[0].lower() + text[1:] if text[1:2].islower() else text
 
 
-def as_path(path: str | os.PathLike[str]) -> Path:
+def as_path(path: PathLike) -> Path:
     try:
         return Path(path)
     except TypeError:
         raise InputError(f"a file's path must be str or Path, not {type(path).__name__}") from None
 
 
-def check_writable(path: str | os.PathLike[str], *, force: bool) -> None:
+def checked_path(path: PathLike) -> Path:
+    """Refuses at once what `as_path` leaves for the opening to refuse."""
+    try:
+        converted = Path(path)
+        name = os.fsencode(path)
+    except TypeError:
+        raise InputError(f"a path must be str or Path, not {type(path).__name__}") from None
+    except UnicodeEncodeError:
+        raise InputError(
+            f"this system's file name encoding cannot spell {path}; use a UTF-8 locale"
+        ) from None
+    # Path("") is the current folder, which an unset shell variable should not select.
+    if not name or b"\0" in name:
+        raise InputError(f"{path!r} is not a path")
+    return converted
+
+
+def check_writable(path: PathLike, *, force: bool) -> None:
     """Refuse a destination that is bound to fail, before work is spent on its contents."""
     path = Path(path)
     try:
@@ -59,9 +85,7 @@ def check_writable(path: str | os.PathLike[str], *, force: bool) -> None:
         raise FileError(f"cannot write {path}: {describe(error)}") from error
 
 
-def write_atomically(
-    path: str | os.PathLike[str], data: Contents, *, force: bool, mode: int | None = None
-) -> None:
+def write_atomically(path: PathLike, data: Contents, *, force: bool, mode: int | None = None) -> None:
     """Give `path` all of `data`, or leave it as it was.
 
     Without `force`, an existing file is kept even if it appears during the write. `mode` defaults to

@@ -13,10 +13,11 @@ from PIL import Image, ImageDraw, ImageFont
 from . import Detection, edits
 from ._atomic import write_atomically
 from ._batch import make_folder
-from ._codecs import load_rgb
 from ._errors import SidemarkError
-from ._files import embed_file, extract_file
+from ._jobs.embed import embed_file
+from ._jobs.extract import extract_file
 from ._keys import Key
+from ._media import load_rgb
 from ._printable import describe_payload
 from ._report import DIFFERENCE_GAIN, difference
 

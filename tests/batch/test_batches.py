@@ -10,10 +10,9 @@ import pytest
 import sidemark
 from batch.helpers import KEY, files_in, linux_only, payload_in, posix_only, write_photo
 from sidemark import SidemarkError
-from sidemark._batch import plan
-from sidemark._batch.embedding import embed_batch
-from sidemark._batch.extracting import extract_batch
-from sidemark._batch.records import EmbedJob
+from sidemark._batch import clashes
+from sidemark._jobs.embed import EmbedJob, embed_batch
+from sidemark._jobs.extract import extract_batch
 
 
 @pytest.fixture(autouse=True)
@@ -85,10 +84,10 @@ def test_clashes_are_refused_before_any_work(second, cause):
 def test_names_that_differ_in_case_clash_only_where_the_disk_ignores_it(monkeypatch):
     jobs = [EmbedJob("a.png", "É.png", "x"), EmbedJob("b.png", "e\u0301.PNG", "y")]
     Path("probe").touch()
-    assert plan._ignores_case(Path("out/x.png")) == Path("PROBE").exists()
-    monkeypatch.setattr(plan, "_ignores_case", lambda _: False)
+    assert clashes._ignores_case(Path("out/x.png")) == Path("PROBE").exists()
+    monkeypatch.setattr(clashes, "_ignores_case", lambda _: False)
     assert operator.length_hint(embed_batch(jobs, KEY)) == 2
-    monkeypatch.setattr(plan, "_ignores_case", lambda _: True)
+    monkeypatch.setattr(clashes, "_ignores_case", lambda _: True)
     with pytest.raises(SidemarkError, match="both be written"):
         embed_batch(jobs, KEY)
 
@@ -158,7 +157,7 @@ def test_memory_does_not_grow_with_the_number_of_files():
     # The whole process is measured, so that SQLite's own memory counts. Long names make few files enough.
     script = """
 import re, sidemark
-from sidemark._batch import EmbedJob
+from sidemark import EmbedJob
 for count in (600, 1800):
     jobs = (EmbedJob(f"{n:0>2000}", f"{n:x>2000}", b"p" * 128) for n in range(count))
     results = sidemark.embed_batch(jobs, sidemark.Key.generate(), workers=1, journal="journal", resume=True)

@@ -29,13 +29,12 @@ from batch.helpers import (
 from sidemark import Key, MissingExtraError, SidemarkError, extract_file
 from sidemark._batch import encryption
 from sidemark._batch.cluster import exposes_key
-from sidemark._batch.embedding import embed_batch
-from sidemark._batch.extracting import extract_batch
-from sidemark._batch.manifest import read_manifest
-from sidemark._batch.records import EmbedJob
 from sidemark._batch.runner import Runner
 from sidemark._batch.tasks import Task
 from sidemark._cli import main
+from sidemark._jobs.embed import EmbedJob, embed_batch
+from sidemark._jobs.extract import extract_batch
+from sidemark._jobs.manifest import read_manifest
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
@@ -130,7 +129,8 @@ def test_a_job_survives_a_killed_worker_and_reports_a_lost_scheduler(tmp_path, m
             scheduler.kill()
             complaint = client.communicate(timeout=120)[1].decode()
         assert (
-            complaint == f"sidemark: error: lost the scheduler at {address}; --resume finishes an embed job\n"
+            complaint
+            == f"sidemark: error: lost the scheduler at {address}; --resume finishes an embed or sign job\n"
         )
         assert client.returncode == 2
 

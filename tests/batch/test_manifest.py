@@ -8,8 +8,8 @@ import pytest
 
 from batch.helpers import posix_only
 from sidemark import SidemarkError
-from sidemark._batch.manifest import read_manifest
-from sidemark._batch.records import EmbedJob
+from sidemark._jobs.embed import EmbedJob
+from sidemark._jobs.manifest import read_manifest
 
 PLAIN = "input,output,text\na.jpg,out/é.jpg,007\nb c.jpg,2.jpg,Zoë 1.50\n"
 

@@ -19,9 +19,11 @@ from batch.helpers import (
     write_recipients,
 )
 from sidemark import Key, SidemarkError
-from sidemark._batch import marker
-from sidemark._batch.embedding import embed_batch
-from sidemark._batch.records import EmbedJob
+from sidemark._jobs.embed import EmbedJob, embed_batch
+from sidemark._marking.recipe import first_version
+from sidemark._media.image.marker import ImageMarker
+from sidemark._media.opening import open_medium
+from sidemark._media.options import MarkOptions
 
 JOURNAL = Path("journal")
 JOBS = [EmbedJob("a.png", "out/1.png", "first"), EmbedJob("a.png", "out/2.png", "second")]
@@ -38,6 +40,11 @@ def _photo(tmp_path, monkeypatch):
 def run(jobs=JOBS, key=KEY, **options):
     results = embed_batch(jobs, key, **{"workers": 1, "journal": JOURNAL} | options)
     return ["failed" if result.error else "skipped" if result.skipped else "marked" for result in results]
+
+
+def earlier_copy(source, output):
+    with open_medium(source, 10**8) as medium:
+        return medium.marker(MarkOptions(key=KEY), output, recipe=first_version()).copy(b"x")
 
 
 def test_resume_after_a_real_kill(tmp_path):
@@ -132,22 +139,21 @@ def test_a_receipt_spares_the_marking_even_if_times_have_changed(monkeypatch):
     run()
     for path in ("a.png", "out/1.png"):
         os.utime(path, (1, 1))
-    monkeypatch.delattr(marker, "FileMarker")
+    monkeypatch.delattr(ImageMarker, "copy")
     assert run(resume=True) == ["skipped", "skipped"]
 
 
-def test_an_input_that_changes_while_it_is_marked_gets_no_receipt(monkeypatch):
-    original, marked_copy = Path("a.png").read_bytes(), marker.marked_copy
-
-    def edit_first(*arguments, **options):
-        write_photo("a.png", scene=1)
-        return marked_copy(*arguments, **options)
-
-    monkeypatch.setattr(marker, "marked_copy", edit_first)
-    assert run(JOBS[:1]) == ["marked"]
-    monkeypatch.setattr(marker, "marked_copy", marked_copy)
-    Path("a.png").write_bytes(original)
+def test_a_receipt_is_for_the_bytes_that_were_marked_even_if_the_input_changes_meanwhile(monkeypatch):
+    original, copy = Path("a.png").read_bytes(), ImageMarker.copy
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            ImageMarker, "copy", lambda *given, **more: write_photo("a.png", 1) and copy(*given, **more)
+        )
+        assert run(JOBS[:1]) == ["marked"]
     assert run(JOBS[:1], resume=True) == ["failed"]
+    Path("a.png").write_bytes(original)
+    monkeypatch.delattr(ImageMarker, "copy")
+    assert run(JOBS[:1], resume=True) == ["skipped"]
 
 
 def test_a_deleted_output_is_made_again():
@@ -234,9 +240,7 @@ def test_another_file_is_never_used_as_a_journal(content, cause):
 @pytest.mark.parametrize("suffix", ["png", "jpg"])
 def test_the_outputs_of_the_release_before_are_recognised_without_a_journal(suffix):
     jobs = [EmbedJob(write_photo("a.png", side=400), f"a-marked.{suffix}", "x")]
-    stored = marker.FileMarker("a.png", KEY, output=Path(jobs[0].output), recipe=marker.first_version()).copy(
-        "x"
-    )
+    stored = earlier_copy("a.png", jobs[0].output)
     Path(jobs[0].output).write_bytes(stored.data)
     assert run(jobs, journal=None, resume=True) == ["skipped"]
     assert run(jobs, journal=None, resume=True, strength=1.1) == ["failed"]
@@ -248,7 +252,7 @@ def test_the_outputs_of_the_release_before_are_recognised_without_a_journal(suff
 
 def test_such_an_output_may_round_a_sample_the_other_way():
     jobs = [EmbedJob(write_photo("a.bmp", side=400), "b.bmp", "x")]
-    stored = bytearray(marker.FileMarker("a.bmp", KEY, recipe=marker.first_version()).copy("x").data)
+    stored = bytearray(earlier_copy("a.bmp", jobs[0].output).data)
     for step, expected in ((1, "skipped"), (64, "failed")):
         stored[-999] ^= step
         Path("b.bmp").write_bytes(stored)

@@ -3,7 +3,7 @@
 import sidemark
 from batch.helpers import KEY, write_photo
 from sidemark._batch import last_input
-from sidemark._files import stills
+from sidemark._media.image import stills
 
 
 def test_neighbouring_copies_share_a_plan_and_equal_those_made_alone(tmp_path, monkeypatch):

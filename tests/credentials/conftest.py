@@ -13,7 +13,7 @@ from image.pictures import KEY, photo
 from sidemark._cli import main
 from sidemark._credentials.identity import Identity
 from sidemark._credentials.manifest import Statement
-from sidemark._credentials.sealing import Asset, Sealer
+from sidemark._credentials.signing import Asset, ManifestSigner
 from sidemark._jobs import sign as signing
 from sidemark._reading import Reader
 
@@ -92,7 +92,9 @@ def seal(tmp_path):
     """Signs a JPEG as `sign` does, but without the cost of marking it."""
 
     def seal(data, parent, who=DESK, timestamp_server=None, **statement):
-        sealer = Sealer(Identity.load(**who.files(tmp_path)), Statement(**statement), timestamp_server)
-        return sealer.seal(Asset(data, "image/jpeg"), b"\1\2", Asset(parent, "image/jpeg"))
+        signer = ManifestSigner(
+            Identity.load(**who.files(tmp_path)), Statement(**statement), timestamp_server
+        )
+        return signer.sign(Asset(data, "image/jpeg"), b"\1\2", Asset(parent, "image/jpeg"))
 
     return seal

@@ -15,6 +15,7 @@ from credentials.manifests import TERMS, assertions_of, reader_of, stripped
 from files.support import encoded, exif, opened, photo
 from files.test_gain_maps import MAP, hdr_file, listed_images
 from image.pictures import KEY, OTHER_KEY
+from sidemark._batch import writer
 from sidemark._jobs import sign as signing
 from sidemark._ledger.store import Store
 from tracing.scenes import query
@@ -143,15 +144,15 @@ def test_the_library_raises(desk):
 def test_a_file_is_in_the_ledger_before_it_is_on_disk(desk, monkeypatch):
     seen = []
     monkeypatch.setattr(
-        signing, "write_atomically", lambda _, data, force: seen.append(desk.verify(stripped(data)))
+        writer, "write_atomically", lambda _, data, force: seen.append(desk.verify(stripped(data)))
     )
     desk.sign("photo.png", "out.jpg")
     assert [(each.picture, each.signed_file) for each in seen] == [("identical", Path("out.jpg").absolute())]
 
 
 def test_an_input_that_changes_meanwhile_is_refused(desk, monkeypatch):
-    load = signing.load_whole
-    monkeypatch.setattr(signing, "load_whole", lambda *given: (load(*given), photo().save("photo.png"))[0])
+    digest = signing.digest_of
+    monkeypatch.setattr(signing, "digest_of", lambda path: (digest(path), photo().save("photo.png"))[0])
     with pytest.raises(sidemark.FileError, match="changed while"):
         desk.sign("photo.png", "out.jpg")
 

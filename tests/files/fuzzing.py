@@ -41,6 +41,7 @@ from files.support import (
     gif_patch,
     heic_file,
     jpeg_segment,
+    open_file,
     photo,
     png_chunk,
     resource,
@@ -48,7 +49,7 @@ from files.support import (
 )
 from sidemark._codecs.fitting import fitted_frames
 from sidemark._codecs.formats import FORMATS
-from sidemark._codecs.opening import codec_errors, open_file
+from sidemark._codecs.opening import codec_errors
 
 MAX_PIXELS = 200_000
 CPU_SECONDS_A_CASE = 3

@@ -13,7 +13,8 @@ import skimage.data
 from PIL import GifImagePlugin, Image, ImageCms
 
 import sidemark
-from sidemark._codecs.opening import open_file
+from sidemark._codecs.inputs import Input
+from sidemark._codecs.opening import open_image
 
 KEY = sidemark.Key(bytes(range(32)))
 PAYLOAD = b"order-81"
@@ -207,3 +208,7 @@ def bmp_file(size, bits, body, *, compression=0, after_header=b"", header_tail=b
 def heic_file(image, **options):
     pillow_heif.encode(image.mode, image.size, image.tobytes(), buffer := io.BytesIO(), **options)
     return buffer.getvalue()
+
+
+def open_file(source, max_pixels):
+    return open_image(Input(source, max_pixels))

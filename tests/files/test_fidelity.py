@@ -23,6 +23,7 @@ from files.support import (
     heic_file,
     jpeg_segment,
     marked,
+    open_file,
     opened,
     photo,
     png_chunk,
@@ -30,7 +31,6 @@ from files.support import (
     resource,
     warned,
 )
-from sidemark._codecs.opening import open_file
 
 GREY_ICC = ICC[:16] + b"GRAY" + ICC[20:]
 PQ = {"color_primaries": 9, "transfer_characteristics": 16, "matrix_coefficients": 9, "full_range_flag": 1}

@@ -7,8 +7,7 @@ import tifffile
 from PIL import Image, ImageSequence
 
 import sidemark
-from files.support import KEY, PAYLOAD, deep_photo, mark, photo, psnr, read, saved, warned
-from sidemark._codecs.opening import open_file
+from files.support import KEY, PAYLOAD, deep_photo, mark, open_file, photo, psnr, read, saved, warned
 
 DURATIONS = [40, 250, 1000]
 

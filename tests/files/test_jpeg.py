@@ -6,9 +6,8 @@ import pytest
 from PIL import Image, ImageEnhance, JpegImagePlugin
 
 import sidemark
-from files.support import KEY, PAYLOAD, loaded, mark, opened, photo, psnr, read, saved, warned
+from files.support import KEY, PAYLOAD, loaded, mark, open_file, opened, photo, psnr, read, saved, warned
 from sidemark._codecs.fitting import fitted_frames
-from sidemark._codecs.opening import open_file
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ from files.support import (
     warned,
     with_png_chunks,
 )
-from sidemark._codecs.first_frame import load_rgb
+from sidemark._media.opening import load_rgb
 
 SUFFIXES = [".jpg", ".png", ".tif", ".webp", ".avif", ".heic"]
 PHOTOSHOP = b"Photoshop 3.0\0" + b"8BIM\x04\x04\0\0" + len(IPTC).to_bytes(4) + IPTC

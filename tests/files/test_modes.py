@@ -8,10 +8,9 @@ import tifffile
 from PIL import Image
 
 import sidemark
-from files.support import PAYLOAD, deep_photo, loaded, mark, photo, psnr, read, saved, warned
-from sidemark._codecs.first_frame import load_rgb
-from sidemark._codecs.opening import open_file
+from files.support import PAYLOAD, deep_photo, loaded, mark, open_file, photo, psnr, read, saved, warned
 from sidemark._codecs.samples import bands
+from sidemark._media.opening import load_rgb
 
 MODES = {
     ".png": "L LA RGB RGBA",

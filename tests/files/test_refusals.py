@@ -27,8 +27,8 @@ from files.support import (
     saved,
     warned,
 )
-from sidemark._codecs.first_frame import load_rgb
 from sidemark._codecs.png import codec as png_codec
+from sidemark._media.opening import load_rgb
 
 SUFFIXES = [".jpg", ".png", ".tif", ".webp", ".avif", ".bmp", ".gif", ".heic"]
 

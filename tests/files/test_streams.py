@@ -12,8 +12,8 @@ from PIL import Image
 import sidemark
 from files.support import KEY, PAYLOAD, exif, mark, photo, read, saved
 from sidemark._codecs import limits
-from sidemark._codecs.first_frame import load_rgb
-from sidemark._files.extracting import extract_all_from_file
+from sidemark._jobs.extract import extract_all_from_file
+from sidemark._media.opening import load_rgb
 
 
 class Trickle(io.RawIOBase):

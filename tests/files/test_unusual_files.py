@@ -25,7 +25,7 @@ from files.support import (
     tiff_table,
     warned,
 )
-from sidemark._files.extracting import extract_all_from_file
+from sidemark._jobs.extract import extract_all_from_file
 
 LARGER = photo(size=(400, 320))
 

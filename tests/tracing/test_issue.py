@@ -11,11 +11,13 @@ from PIL import Image
 import sidemark
 from batch.helpers import KEY, files_in, identity, payload_in, posix_only, start, wait_until, write_photo
 from sidemark import edits
-from sidemark._files import stills
-from sidemark._jobs import issue as issuing
+from sidemark._batch import writer
+from sidemark._batch.journal import digest_of
 from sidemark._jobs.recipients import read_recipients
 from sidemark._ledger.store import Store
 from sidemark._marking import first_version
+from sidemark._media.image import stills
+from sidemark._media.image.medium import ImageMedium
 from tracing.scenes import query
 
 ISSUE = "issue -o out --ledger copies.db -j1"
@@ -79,7 +81,9 @@ def test_a_run_that_another_release_began_is_finished(command, monkeypatch):
     write_photo("a.png", 0, 384)
     again = f"{ISSUE} a.png --to A --to B --to C"
     with monkeypatch.context() as patch:
-        patch.setattr(issuing, "FileMarker", functools.partial(issuing.FileMarker, recipe=first_version()))
+        patch.setattr(
+            ImageMedium, "marker", functools.partialmethod(ImageMedium.marker, recipe=first_version())
+        )
         assert command(again).status == 0
     query("copies.db", "UPDATE copies SET sha256 = NULL")  # as a kill leaves them
     Path("out/B/a.png").unlink()
@@ -87,7 +91,7 @@ def test_a_run_that_another_release_began_is_finished(command, monkeypatch):
     first = identity("out/A/a.png")
     assert command(again).err.splitlines()[-1] == "sidemark: 1 issued, 1 already done, 1 failed"
     assert identity("out/A/a.png") == first
-    assert query("copies.db", "SELECT sha256 FROM copies")[0] == (issuing.digest_of(Path("out/A/a.png")),)
+    assert query("copies.db", "SELECT sha256 FROM copies")[0] == (digest_of(Path("out/A/a.png")),)
 
 
 def test_names_cannot_leave_their_folder_or_share_one(command):
@@ -183,9 +187,9 @@ def test_an_input_that_changes_is_not_issued_under_its_old_reference(tmp_path, m
 
 
 def test_a_copy_is_in_the_ledger_before_it_is_on_disk(command, monkeypatch):
-    write, seen = issuing.write_atomically, []
+    write, seen = writer.write_atomically, []
     monkeypatch.setattr(
-        issuing, "write_atomically", lambda *given, **more: seen.append(recorded()) or write(*given, **more)
+        writer, "write_atomically", lambda *given, **more: seen.append(recorded()) or write(*given, **more)
     )
     write_photo("a.png", 0, SIDE)
     assert command(f"{ISSUE} a.png --to A").status == 0

@@ -14,7 +14,7 @@ import pytest
 import sidemark
 from batch.helpers import posix_only, write_photo
 from cli.test_terminals import finish, on_terminal
-from sidemark._video import embedding
+from sidemark._media.video import marking
 from video.clips import KEY, PAYLOAD, ffmpeg, marked, needs_ffmpeg, pan, payload_in, probe
 
 pytestmark = needs_ffmpeg
@@ -124,7 +124,7 @@ def test_a_mark_that_the_codec_destroys_gets_more_bits_or_no_file(monkeypatch):
     pan("thin.mp4", "-c:v libx264 -crf 38", seconds=2, speed=9)
     assert any("encoded again" in warning for warning in marked("thin.mp4", "out.mp4").warnings)
     assert payload_in("out.mp4") == PAYLOAD
-    monkeypatch.setattr(embedding, "_ROUNDS", embedding._ROUNDS[:1])
+    monkeypatch.setattr(marking, "_ROUNDS", marking._ROUNDS[:1])
     before = set(Path().iterdir())
     with pytest.raises(sidemark.EmbedError, match="could not be read back"):
         marked("thin.mp4", "none.mp4")

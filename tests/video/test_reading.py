@@ -14,10 +14,10 @@ from sidemark._codecs.containers import CONTAINERS
 from sidemark._codecs.video.source import Video
 from sidemark._format.frame import MAX_TRIES
 from sidemark._marking import SequenceMarker
+from sidemark._media.video import reading
+from sidemark._media.video.reading import first_mark
 from sidemark._picture import Raster
 from sidemark._reading import FrameReader, Shot, spans_in
-from sidemark._video import extracting
-from sidemark._video.extracting import first_mark
 from video.clips import KEY, PAYLOAD, ffmpeg, marked, needs_ffmpeg, pan, payload_in
 
 pytestmark = [needs_ffmpeg, pytest.mark.slow]
@@ -93,8 +93,8 @@ def long_film(tmp_path_factory):
 
 
 def test_an_unmarked_film_gets_a_bounded_effort_spread_over_its_length(long_film, monkeypatch):
-    times, for_reading = [], extracting.luma_of
-    monkeypatch.setattr(extracting, "luma_of", lambda frame: times.append(frame.time) or for_reading(frame))
+    times, for_reading = [], reading.luma_of
+    monkeypatch.setattr(reading, "luma_of", lambda frame: times.append(frame.time) or for_reading(frame))
     reader = FrameReader(KEY)
     with long_film.open("rb") as file:
         assert first_mark(lambda: Video(file, CONTAINERS[0].demuxer, 10**6), reader, "normal") is None

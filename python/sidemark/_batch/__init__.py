@@ -1,45 +1,42 @@
 """Many files at once, on all cores or on a cluster. docs/batch.md is the manual."""
 
-from .codec_output import owning_stderr
-from .embedding import embed_batch
-from .extracting import FileReader, Marks, extract_batch, located_original, read_files
-from .journal import digest_of, discard
-from .manifest import parse_hex, read_manifest
-from .marker import Settings, make_folder, settings_of
-from .records import EmbedJob, EmbedResult, ExtractResult, PathLike, as_path
-from .runner import Runner, run_here
+from .clashes import refuse_overwriting, refuse_shared_outputs
+from .codec_output import owning_stderr, run_here
+from .journal import Entry, Journal, Stamp, digest_of, discard, receipt_for, stamp_of
+from .last_input import forget_all, shared_marker
+from .listing import Listed, Listing, into_folder, is_folder
+from .results import Results
+from .runner import Runner
 from .table import Layout, Row, read_table
-from .tasks import Settled, Task
-from .walk import Inputs, images_in, is_folder
+from .tasks import Settled, Step, Task
+from .writer import Output, make_folder
 
 __all__ = [
-    "EmbedJob",
-    "EmbedResult",
-    "ExtractResult",
-    "FileReader",
-    "Inputs",
+    "Entry",
+    "Journal",
     "Layout",
-    "Marks",
-    "PathLike",
+    "Listed",
+    "Listing",
+    "Output",
+    "Results",
     "Row",
     "Runner",
-    "Settings",
     "Settled",
+    "Stamp",
+    "Step",
     "Task",
-    "as_path",
     "digest_of",
     "discard",
-    "embed_batch",
-    "extract_batch",
-    "images_in",
+    "forget_all",
+    "into_folder",
     "is_folder",
-    "located_original",
     "make_folder",
     "owning_stderr",
-    "parse_hex",
-    "read_files",
-    "read_manifest",
     "read_table",
+    "receipt_for",
+    "refuse_overwriting",
+    "refuse_shared_outputs",
     "run_here",
-    "settings_of",
+    "shared_marker",
+    "stamp_of",
 ]

@@ -9,11 +9,13 @@ import logging
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from .._atomic import describe
 from .._errors import SidemarkError
+from .codec_output import run_here
 from .encryption import BatchCipher, sidemark_task
 from .nodes import Nodes
 from .tasks import Task
@@ -70,7 +72,7 @@ class ClusterPool:
             future = self._client.submit(
                 sidemark_task,
                 self._cipher.batch,
-                self._cipher.encrypt(task),
+                self._cipher.encrypt(replace(task, finish=None)),
                 workers=list(workers),
                 pure=False,
             )
@@ -86,7 +88,7 @@ class ClusterPool:
                 except self._dask.KilledWorker:
                     break
                 if outcome is not None:
-                    return self._cipher.decrypt(outcome)
+                    return self._finished(task, self._cipher.decrypt(outcome))
                 ticket.future.cancel()
         return task.lost()
 
@@ -95,6 +97,12 @@ class ClusterPool:
             self._nodes.dismiss()
         with contextlib.suppress(Exception):  # why the batch ended matters more than a failed goodbye
             self._client.close()
+
+    @staticmethod
+    def _finished(task: Task[Any], result: Any) -> Any:
+        if task.finish is None or isinstance(result, SidemarkError):
+            return result
+        return run_here(replace(task, work=lambda: result))
 
     def _await_workers(self) -> frozenset[str]:
         self._survey()
@@ -140,7 +148,7 @@ class ClusterPool:
             raise
         except Exception as error:
             if isinstance(error, OSError | CancelledError) or self._client.status != "running":
-                message = f"lost the scheduler at {self._address}; --resume finishes an embed job"
+                message = f"lost the scheduler at {self._address}; --resume finishes an embed or sign job"
             else:
                 message = (
                     f"the cluster cannot run tasks ({describe(error)}); "

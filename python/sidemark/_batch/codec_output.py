@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from .._errors import SidemarkError
-from .tasks import Task
+from .tasks import Outcome, Task
 
 _STDERR = 2
 _LONGEST_REMARK = 200
@@ -60,3 +60,8 @@ def run_quietly(task: Task[Any]) -> Reply:
         printed.seek(0)
         line = printed.readline(_LONGEST_REMARK).decode(errors="replace")
         return Reply(outcome, line.strip().removeprefix(_PILLOWS_NAME_FOR_A_TIFF))
+
+
+def run_here(task: Task[Outcome]) -> Outcome | SidemarkError:
+    outcome: Outcome | SidemarkError = run_quietly(task).deliver(task)
+    return outcome

@@ -14,7 +14,6 @@ from typing import NamedTuple
 from .._atomic import describe
 from .._errors import FileError
 from .._keys import Key
-from .records import EmbedJob
 from .scratch import Scratch
 
 _VERSION = 1
@@ -57,7 +56,19 @@ def digest_of(path: Path) -> str | None:
         return None
 
 
-def authenticate(key: Key, facts: Mapping[str, object]) -> str:
+def receipt_for(
+    key: Key, facts: Mapping[str, object], source: Path, sha256: str | None, output: Path
+) -> str | None:
+    """Binds the bytes of an input, whose digest is `sha256`, and those of its output to the job's facts."""
+    if not (written := sha256 and digest_of(output)):
+        return None
+    # The input's suffix helps to choose the output's format.
+    return _authenticate(
+        key, {"input_sha256": sha256, "input_suffix": source.suffix, "output_sha256": written, **facts}
+    )
+
+
+def _authenticate(key: Key, facts: Mapping[str, object]) -> str:
     """Changes with any of the facts, and gives away neither them nor the key."""
     text = json.dumps(facts, sort_keys=True, separators=(",", ":"))
     return hmac.digest(key._derive("journal", _SUBKEY_VERSION), text.encode(), "sha256")[:16].hex()
@@ -112,11 +123,12 @@ class Journal:
             # Another run into the same folder may have finished and removed the journal.
             file.write((b"" if file.tell() else _HEADER) + json.dumps(record).encode() + b"\n")
 
-    def fingerprint(self, job: EmbedJob, settings: Mapping[str, object]) -> str:
+    def fingerprint(self, source: Path, facts: Mapping[str, object]) -> str:
         """Of a job, with its input known only by name, size and time."""
-        size, mtime_ns = stamp_of(job.input) or (None, None)
-        facts = {"input": self._name(job.input), "size": size, "mtime_ns": mtime_ns, **settings}
-        return authenticate(self._key, {**facts, "hex": job.payload.hex()})
+        size, mtime_ns = stamp_of(source) or (None, None)
+        return _authenticate(
+            self._key, {"input": self._name(source), "size": size, "mtime_ns": mtime_ns, **facts}
+        )
 
     def _name(self, path: Path) -> str:
         """Relative to the journal, so that a batch can resume from another folder or mount point."""

@@ -5,17 +5,22 @@ from __future__ import annotations
 import contextlib
 import numbers
 from collections import deque
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from .._errors import InputError, MissingExtraError, SidemarkError
 from .._picture import check_threads
-from .codec_output import run_quietly
+from .codec_output import run_here
 from .cores import usable_cores
+from .journal import stamp_of
+from .listing import Listed, Listing
 from .processes import ProcessPool
-from .tasks import Outcome, Pool, Settled, Task
+from .results import Results
+from .tasks import Outcome, Pool, Settled, Step, Task
+from .writer import Output
 
 _Label = TypeVar("_Label")
 
@@ -40,16 +45,22 @@ class Runner:
         """How many tasks run at once. For a cluster of unknown size it is a guess."""
         return self.workers or (_USUAL_CLUSTER if self.scheduler else max(usable_cores() // self.threads, 1))
 
-    def threads_for_each(self, count: int) -> int:
-        """With those of the workers that so few tasks leave idle."""
-        return self.threads if self.scheduler else self.threads * max(self.width // max(count, 1), 1)
+    def idle_threads(self, count: int) -> int:
+        """For each task, those of the workers that so few tasks leave idle."""
+        return 0 if self.scheduler else self.threads * max(self.width // max(count, 1) - 1, 0)
 
     def locate(self, path: Path) -> Path:
         """`path` as a task must spell it: a cluster's workers have their own current folders."""
         return path.absolute() if self.scheduler else path
 
+    def output(self, file: Listed, *, force: bool, resume: bool) -> Output:
+        """As a task gets it. Without `resume`, whatever is in its place now is not this job's work."""
+        return Output(
+            self.locate(file.output), self.locate(file.path), force, None if resume else stamp_of(file.output)
+        )
+
     def run(
-        self, steps: Iterable[tuple[_Label, Task[Outcome] | Settled[Outcome]]], count: int
+        self, steps: Iterable[tuple[_Label, Step[Outcome]]], count: int
     ) -> Generator[tuple[_Label, Outcome | SidemarkError], None, None]:
         """Each label with its outcome, in the order given."""
         with contextlib.closing(self._open(count)) as pool:
@@ -66,6 +77,17 @@ class Runner:
             while waiting:
                 yield oldest()
 
+    def read(
+        self, files: Listing, work: Callable[[Path], Outcome]
+    ) -> Results[tuple[Path, Outcome | SidemarkError]]:
+        """For a job that writes nothing: each file with what `work` makes of it."""
+
+        def step(file: Listed) -> tuple[Path, Step[Outcome]]:
+            task: Task[Outcome] = Task(file.path, partial(work, self.locate(file.path)))
+            return file.path, Settled(file.problem) if file.problem else task
+
+        return Results(self.run(map(step, files), files.count), files.count)
+
     def _open(self, count: int) -> Pool:
         if self.scheduler:
             try:
@@ -78,11 +100,6 @@ class Runner:
                 ) from None
         workers = min(self.width, count)
         return ProcessPool(workers) if workers > 1 else _ThisThread()
-
-
-def run_here(task: Task[Outcome]) -> Outcome | SidemarkError:
-    outcome: Outcome | SidemarkError = run_quietly(task).deliver(task)
-    return outcome
 
 
 class _ThisThread:

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 from .._atomic import describe
 from .._errors import FileError, SidemarkError
 
-Outcome = TypeVar("Outcome")
+Outcome = TypeVar("Outcome", covariant=True)
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,15 @@ class Task(Generic[Outcome]):
     """Picklable work on one file. It may be run twice, if a worker dies."""
 
     path: Path
-    work: Callable[[], Outcome]
+    work: Callable[[], Any]
+    # Gets the work's result. It stays on the client's machine, so it may hold what a cluster must not see.
+    finish: Callable[[Any], Outcome] | None = None
 
     def run(self) -> Outcome | SidemarkError:
         """Failure is a result, so the batch goes on. Errors are made anew: a traceback holds on to pixels."""
         try:
-            return self.work()
+            result = self.work()
+            return self.finish(result) if self.finish else cast(Outcome, result)
         except SidemarkError as error:
             message = str(error)
             return type(error)(message if self.path.name in message else f"{self.path}: {message}")
@@ -41,6 +44,9 @@ class Settled(Generic[Outcome]):
     """Takes a task's place in the order when the outcome is known without work."""
 
     outcome: Outcome | SidemarkError
+
+
+Step = Task[Outcome] | Settled[Outcome]
 
 
 class Pool(Protocol):

@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from .._atomic import describe
 from .._errors import FileError
-from .._files import progress_hook
+from .._media import progress_hook
 from .._printable import as_text, describe_payload, printable
 
 _Item = TypeVar("_Item")

@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-import json
-import math
 import operator
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._batch import EmbedJob, EmbedResult, as_path, discard, embed_batch, is_folder, read_manifest
-from .._errors import FileError, SidemarkError
-from .._files import EmbedReport, embed_file
+from .._atomic import checked_path
+from .._batch import discard, is_folder
+from .._jobs.copies import Copy
+from .._jobs.embed import EmbedJob, embed_batch, embed_file
+from .._jobs.manifest import read_manifest
 from .._keys import Key
-from .._printable import as_text
 from . import options, pipes
-from .console import ResultStream, Status, complain, note, progress, say, say_aside, video_progress, warn
-
-_JOURNAL = ".sidemark-journal"
+from .console import ResultStream, Status, note, say, say_aside, video_progress
+from .copies import JOURNAL, Announcer, outputs_for, summary_of
 
 
 @click.command()
@@ -39,7 +37,7 @@ _JOURNAL = ".sidemark-journal"
 @options.setting
 @options.output_file
 @options.videos
-@click.option("--resume", is_flag=True, help="Skip outputs that an earlier run finished.")
+@options.resume
 @click.option(
     "--journal", type=options.PATH, metavar="FILE", help="Keep the record of finished outputs here."
 )
@@ -72,12 +70,15 @@ def embed(
     """
     payload = options.chosen_payload(text, digits)
     strength, psnr = options.chosen_setting(strength, psnr)
+    announcer = Announcer(
+        as_json=as_json, line=lambda copy: summary_of(copy.report) if copy.report else None, has_text=True
+    )
     if format_name is not None and pipes.DASH not in (*inputs, output):
         raise click.UsageError("--format goes with - as INPUT or OUTPUT; a file's suffix names its format")
     if manifest is not None:
         if inputs or output is not None or payload is not None:
             raise click.UsageError("--manifest takes the place of INPUT, -o, --text and --hex")
-        jobs, usual_journal = _from_manifest(as_path(manifest), encoding)
+        jobs, usual_journal = _from_manifest(checked_path(manifest), encoding)
     elif encoding is not None:
         raise click.UsageError("--encoding goes with --manifest")
     elif not inputs:
@@ -91,11 +92,12 @@ def embed(
         pipes.check_alone(inputs, journal=journal, **for_batches)
         del batch_options["workers"], batch_options["videos"]
         settings = {"format": format_name, "strength": strength, "psnr": psnr, **batch_options}
-        result = _through_pipe(inputs[0], output, payload, options.load_key(key_file), settings)
-        _show(result, as_json=as_json, tell=say_aside if output == pipes.DASH else say)
-        return Status.ERROR if result.error else Status.DONE
+        copy = _through_pipe(inputs[0], output, payload, options.load_key(key_file), settings)
+        replace(announcer, tell=say_aside if output == pipes.DASH else say).one(copy)
+        return Status.ERROR if copy.error else Status.DONE
     else:
-        jobs, usual_journal = _from_arguments(inputs, output, payload)
+        files, usual_journal = outputs_for(inputs, output)
+        jobs = [EmbedJob(each.path, each.output, payload) for each in files]
 
     results = embed_batch(
         jobs,
@@ -106,8 +108,12 @@ def embed(
         **batch_options,
     )
     total = operator.length_hint(results)
-    with contextlib.closing(results), video_progress(total):
-        counts = Counter(_show(result, as_json=as_json) for result in progress(results, total, "file"))
+    with contextlib.closing(results):
+        copies = (
+            Copy(each.job.input, each.job.output, each.job.payload, None, each.report, each.error)
+            for each in results
+        )
+        counts = announcer.all(copies, total)
     if total > 1:
         hint = "; --resume skips finished outputs" if counts["failed"] and not batch_options["resume"] else ""
         note(f"{counts['marked']} marked, {counts['skipped']} already done, {counts['failed']} failed{hint}")
@@ -116,9 +122,7 @@ def embed(
     return Status.ERROR if counts["failed"] else Status.DONE
 
 
-def _through_pipe(
-    source: str, output: str, payload: bytes, key: Key, settings: dict[str, Any]
-) -> EmbedResult:
+def _through_pipe(source: str, output: str, payload: bytes, key: Key, settings: dict[str, Any]) -> Copy:
     job, standard_output = EmbedJob(source, output, payload), ResultStream()
     if output == pipes.DASH:
         pipes.check_standard_output()
@@ -130,70 +134,11 @@ def _through_pipe(
             source, partial(embed_file, destination=destination, payload=payload, key=key, **settings)
         )
     standard_output.finish()
-    if isinstance(outcome, SidemarkError):
-        return EmbedResult(job=job, error=outcome)
-    return EmbedResult(job=job, report=outcome)
+    return Copy(job.input, job.output, payload).after(outcome)
 
 
 def _from_manifest(manifest: Path, encoding: str | None) -> tuple[Iterable[EmbedJob], Path | None]:
     # Without a place for a journal, --resume still works: it marks again and compares.
     has_place = os.path.isfile(manifest) and os.access(manifest.parent, os.W_OK)  # noqa: PTH113
-    journal = manifest.with_name(f".{manifest.name}{_JOURNAL}") if has_place else None
+    journal = manifest.with_name(f".{manifest.name}{JOURNAL}") if has_place else None
     return read_manifest(manifest, encoding=encoding), journal
-
-
-def _from_arguments(
-    inputs: tuple[str, ...], output: str, payload: bytes
-) -> tuple[list[EmbedJob], Path | None]:
-    sources, target = [as_path(name) for name in inputs], as_path(output)
-    lone_file = len(sources) == 1 and not is_folder(sources[0])
-    if options.names_a_file(output, lone_file=lone_file):
-        if not lone_file:
-            raise click.UsageError(
-                f"With several inputs or a folder, -o must be a folder, and {output} is not"
-            )
-        if not is_folder(target.parent):
-            raise FileError(f"cannot write {target}: the folder {target.parent} does not exist")
-        return [EmbedJob(sources[0], target, payload)], None
-    if len(sources) == 1 and not lone_file:
-        return [EmbedJob(sources[0], target, payload)], target / _JOURNAL
-    # abspath gives "." and ".." their real names.
-    names = (Path(os.path.abspath(source)).name for source in sources)  # noqa: PTH100
-    jobs = [EmbedJob(source, target / name, payload) for source, name in zip(sources, names, strict=True)]
-    return jobs, None if lone_file else target / _JOURNAL
-
-
-def _show(result: EmbedResult, *, as_json: bool, tell: Callable[[str], None] = say) -> str:
-    job, report = result.job, result.report
-    state = "failed" if result.error else "skipped" if result.skipped else "marked"
-    if result.error:
-        complain(str(result.error))
-    for warning in report.warnings if report else ():
-        warn(f"{job.output}: {warning}")
-    if as_json:
-        record = {
-            "path": str(job.input),
-            "output": str(job.output),
-            "status": state,
-            "hex": job.payload.hex(),
-            "text": as_text(job.payload),
-            **figures_of(report),
-            "error": result.error and str(result.error),
-        }
-        tell(json.dumps(record))
-    elif report:
-        tell(f"{job.output}: {summary_of(report)}")
-    return state
-
-
-def summary_of(report: EmbedReport) -> str:
-    return f"PSNR {report.psnr_db:.1f} dB, margin {report.margin_db:.1f} dB"
-
-
-def figures_of(report: EmbedReport | None) -> dict[str, object]:
-    return {
-        "psnr_db": report and (round(report.psnr_db, 2) if math.isfinite(report.psnr_db) else None),
-        "margin_db": report and round(report.margin_db, 2),
-        "strength": report and round(report.strength, 3),
-        "warnings": list(report.warnings) if report else [],
-    }

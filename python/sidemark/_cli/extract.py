@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
-import operator
 import sys
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import click
 
-from .._batch import FileReader, Marks, Runner, as_path, is_folder, located_original, read_files
+from .._atomic import checked_path
+from .._batch import Runner, is_folder
 from .._errors import SidemarkError
+from .._jobs.extract import located_original, marks_in
+from .._media import ReadOptions
 from .._printable import describe_payload
 from .._reading import SEARCHES, Detection, Search
 from . import options, pipes
-from .console import Status, complain, is_terminal, note, progress, say, say_json, say_payload, video_progress
+from .console import Status, complain, is_terminal, note, say, say_json, say_payload
 
 _LOOK_HARDER = "--search deep looks harder"
 
@@ -60,21 +62,16 @@ def extract(
         raise click.UsageError("Give --all or --original, not both")
     runner = Runner(workers=workers, scheduler=scheduler, threads=threads)
     unmarked = located_original(original, runner, max_pixels)
-    reader = FileReader(
-        keys, search=search, every=every, original=unmarked, threads=threads, max_pixels=max_pixels
-    )
+    reading = ReadOptions(key=keys, search=search, every=every, threads=threads, max_pixels=max_pixels)
     style = _Style(
         as_json=as_json,
         every=every,
-        lone=inputs == (pipes.DASH,) or (len(inputs) == 1 and not is_folder(as_path(inputs[0]))),
+        lone=inputs == (pipes.DASH,) or (len(inputs) == 1 and not is_folder(checked_path(inputs[0]))),
         suggests_deep=search != "deep" and not as_json and is_terminal(sys.stderr),
     )
-    if pipes.DASH in inputs:
-        pipes.check_alone(inputs, scheduler=scheduler)
-        return style.report([(Path(pipes.DASH), pipes.run_on(pipes.DASH, reader))])
-    results = read_files(inputs, reader, runner, videos=videos)
-    with contextlib.closing(results), video_progress(operator.length_hint(results)):
-        return style.report(progress(results, operator.length_hint(results), "file"))
+    work = partial(marks_in, options=reading, original=unmarked)
+    with pipes.each_input(inputs, work, runner, videos=videos) as results:
+        return style.report(results)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -84,13 +81,13 @@ class _Style:
     lone: bool
     suggests_deep: bool
 
-    def report(self, results: Iterable[tuple[Path, Marks | SidemarkError]]) -> Status:
+    def report(self, results: Iterable[tuple[Path, list[Detection] | SidemarkError]]) -> Status:
         statuses = {self._report_file(path, outcome) for path, outcome in results}
         if Status.NO_MARK in statuses and self.suggests_deep and not self.lone:
             note(f"where there is no mark, {_LOOK_HARDER}")
         return max(statuses, default=Status.DONE)
 
-    def _report_file(self, path: Path, outcome: Marks | SidemarkError) -> Status:
+    def _report_file(self, path: Path, outcome: list[Detection] | SidemarkError) -> Status:
         if isinstance(outcome, SidemarkError):
             complain(str(outcome))
             if self.as_json:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-from collections import Counter
+import operator
+from typing import Any
 
 import click
 
-from .._batch import Runner, as_path, settings_of
-from .._errors import SidemarkError
-from .._jobs.issue import COLLUDERS, Issued, Issuer
+from .._atomic import checked_path
+from .._batch import Runner
+from .._jobs.copies import Copy
+from .._jobs.issue import COLLUDERS, Issuer
 from .._jobs.recipients import as_names, read_recipients
 from .._ledger import Store, export_csv
 from . import options, pipes
-from .console import Status, complain, note, progress, say, say_json, warn
-from .embed import figures_of, summary_of
+from .console import Status, note, say
+from .copies import Announcer, summary_of
 
 
 @click.command()
@@ -51,22 +53,16 @@ def issue(
     *,
     inputs: tuple[str, ...],
     output: str,
-    key_file: str | None,
     ledger_file: str,
     names: tuple[str, ...],
     recipients: str | None,
     encoding: str | None,
     colluders: int,
-    strength: float | None,
-    psnr: float | None,
-    quality: int | None,
-    strip_metadata: bool,
     force: bool,
     as_json: bool,
     workers: int | None,
-    threads: int,
-    max_pixels: int,
     scheduler: str | None,
+    **for_marking: Any,
 ) -> Status:
     """Give each recipient their own copy of each image.
 
@@ -82,49 +78,23 @@ def issue(
         raise click.UsageError("--encoding goes with --recipients")
     if pipes.DASH in (*inputs, output):
         raise click.UsageError("This command takes files and folders, not -")
+    marking = options.marking(**for_marking)
+    runner = Runner(workers=workers, scheduler=scheduler, threads=marking.threads)
     issuer = Issuer(
-        Store(as_path(ledger_file), options.load_key(key_file)),
-        Runner(workers=workers, scheduler=scheduler, threads=threads),
-        settings_of(*options.chosen_setting(strength, psnr), quality, strip_metadata),
-        colluders=colluders,
-        force=force,
-        max_pixels=max_pixels,
+        Store(checked_path(ledger_file), marking.key), runner, marking, colluders=colluders, force=force
     )
-    everybody = as_names(names) if recipients is None else read_recipients(as_path(recipients), encoding)
-    results, total = issuer.many([as_path(name) for name in inputs], as_path(output), everybody)
-    counts: Counter[str] = Counter()
-    last_error: SidemarkError | None = None
-    with contextlib.closing(results):
-        for issued in progress(results, total, "copy"):
-            if issued.error and str(issued.error) != str(last_error):  # a bad input fails all its copies
-                complain(str(issued.error))
-            counts[_show(issued, as_json=as_json)] += 1
-            last_error = issued.error
+    everybody = as_names(names) if recipients is None else read_recipients(checked_path(recipients), encoding)
+    copies = issuer.many([checked_path(name) for name in inputs], checked_path(output), everybody)
+    total = operator.length_hint(copies)
+    with contextlib.closing(copies):
+        counts = Announcer(as_json=as_json, line=_line).all(copies, total, "copy")
     if total > 1:
         note(f"{counts['marked']} issued, {counts['skipped']} already done, {counts['failed']} failed")
     return Status.ERROR if counts["failed"] else Status.DONE
 
 
-def _show(issued: Issued, *, as_json: bool) -> str:
-    report = issued.report
-    state = "failed" if issued.error else "marked" if report else "skipped"
-    for warning in report.warnings if report else ():
-        warn(f"{issued.output}: {warning}")
-    if as_json:
-        say_json(
-            {
-                "path": str(issued.path),
-                "recipient": issued.recipient,
-                "output": str(issued.output),
-                "status": state,
-                "hex": issued.payload.hex() if issued.payload else None,
-                **figures_of(report),
-                "error": issued.error and str(issued.error),
-            }
-        )
-    elif not issued.error:
-        say(f"{issued.output}: for {issued.recipient}, {summary_of(report) if report else 'already done'}")
-    return state
+def _line(copy: Copy) -> str:
+    return f"for {copy.recipient}, {summary_of(copy.report) if copy.report else 'already done'}"
 
 
 @click.command()
@@ -133,5 +103,5 @@ def _show(issued: Issued, *, as_json: bool) -> str:
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def export(*, ledger_file: str, output: str, force: bool) -> None:
     """Write a ledger's copies as a table."""
-    count = export_csv(as_path(ledger_file), as_path(output), force=force)
+    count = export_csv(checked_path(ledger_file), checked_path(output), force=force)
     say(f"{output}: {count} {'copy' if count == 1 else 'copies'}")

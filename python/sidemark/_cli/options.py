@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
-from .._batch import is_folder, parse_hex
-from .._codecs import IMAGE_SUFFIXES
 from .._format import as_payload
+from .._jobs.manifest import parse_hex
 from .._keys import Key
+from .._media import MarkOptions
 from .._picture import DEFAULT_MAX_PIXELS
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -125,23 +123,21 @@ resources = _together(
     ),
 )
 videos = click.option("--videos", is_flag=True, help="Take the videos in folders too.")
+resume = click.option("--resume", is_flag=True, help="Skip outputs that an earlier run finished.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each file.")
-
-
-def names_a_file(output: str, *, lone_file: bool) -> bool:
-    path = Path(output)
-    if is_folder(path) or output.endswith(("/", os.sep)):
-        return False
-    return os.path.lexists(path) or (
-        bool(path.suffix) if lone_file else path.suffix.lower() in IMAGE_SUFFIXES
-    )
 
 
 def load_key(key_file: str | None) -> Key:
     if not key_file:
         raise click.UsageError("Give --key KEYFILE or set SIDEMARK_KEY_FILE; 'sidemark keygen' makes a key")
     return Key.load(key_file)
+
+
+def marking(key_file: str | None, strength: float | None, psnr: float | None, **others: Any) -> MarkOptions:
+    """From the options `key`, `setting`, `output_file` and `resources`."""
+    key, (strength, psnr) = load_key(key_file), chosen_setting(strength, psnr)
+    return MarkOptions(key=key, strength=strength, psnr=psnr, **others)
 
 
 def chosen_payload(text: str | None, digits: str | None) -> bytes | None:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import click
 
-from .._batch import Task, as_path, run_here
+from .._atomic import checked_path
+from .._batch import Listing, Runner, Task, run_here
 from .._errors import SidemarkError
 from .._streams import FileInput
-from .console import is_terminal
+from .console import is_terminal, progress, video_progress
 
 DASH = "-"
 
@@ -38,7 +40,21 @@ def check_standard_output() -> None:
 def run_on(name: str, work: Callable[[FileInput], _Outcome]) -> _Outcome | SidemarkError:
     """Do `work` on a file or on standard input, and treat its errors as a batch does."""
     if name != DASH:
-        return run_here(Task(as_path(name), partial(work, as_path(name))))
+        return run_here(Task(checked_path(name), partial(work, checked_path(name))))
     if not hasattr(sys.stdin, "buffer") or is_terminal(sys.stdin):
         raise click.UsageError("- reads an image from standard input; pipe or redirect one into it")
     return run_here(Task(Path("<stdin>"), partial(work, sys.stdin.buffer)))
+
+
+@contextlib.contextmanager
+def each_input(
+    inputs: Sequence[str], work: Callable[[FileInput], _Outcome], runner: Runner, *, videos: bool = False
+) -> Iterator[Iterable[tuple[Path, _Outcome | SidemarkError]]]:
+    """For a command that writes no file: standard input, or each of the files, with what `work` gives."""
+    if DASH in inputs:
+        check_alone(inputs, scheduler=runner.scheduler)
+        yield [(Path(DASH), run_on(DASH, work))]
+        return
+    files = Listing.of(inputs, videos=videos)
+    with contextlib.closing(runner.read(files, work)) as results, video_progress(files.count):
+        yield progress(results, files.count, "file")

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import operator
+from typing import Any
 
 import click
 
-from .._batch import Runner, as_path, is_folder, settings_of
+from .._atomic import checked_path
+from .._batch import Runner, discard
 from .._credentials import SOURCE_TYPES
-from .._errors import FileError
-from .._jobs.sign import Signed, Signer
+from .._jobs.copies import Copy
+from .._jobs.sign import Signer
 from .._ledger import Store
 from . import options, pipes
-from .console import Status, complain, note, progress, say, say_json, warn
-from .embed import figures_of, summary_of
+from .console import Status, note
+from .copies import Announcer, outputs_for, summary_of
 
 
 @click.command()
@@ -42,27 +45,25 @@ from .embed import figures_of, summary_of
 @click.option("--timestamp-server", metavar="URL", help="Have this RFC 3161 server date each signature.")
 @options.setting
 @options.output_file
+@options.resume
 @options.as_json
 @options.resources
+@options.scheduler
 def sign(
     *,
     inputs: tuple[str, ...],
     output: str,
-    key_file: str | None,
     ledger_file: str,
     certificate: str,
     private_key: str,
     source_type: str | None,
     timestamp_server: str | None,
-    strength: float | None,
-    psnr: float | None,
-    quality: int | None,
-    strip_metadata: bool,
     force: bool,
     as_json: bool,
     workers: int | None,
-    threads: int,
-    max_pixels: int,
+    resume: bool,
+    scheduler: str | None,
+    **for_marking: Any,
 ) -> Status:
     """Give images Content Credentials, and a mark that recovers them.
 
@@ -72,51 +73,30 @@ def sign(
     """
     if pipes.DASH in (*inputs, output):
         raise click.UsageError("This command takes files and folders, not -")
-    sources, target = [as_path(name) for name in inputs], as_path(output)
-    lone_file = len(sources) == 1 and not is_folder(sources[0])
-    names_a_file = options.names_a_file(output, lone_file=lone_file)
-    if names_a_file and not lone_file:
-        raise click.UsageError(f"With several inputs or a folder, -o must be a folder, and {output} is not")
-    if names_a_file and not is_folder(target.parent):
-        raise FileError(f"cannot write {target}: the folder {target.parent} does not exist")
+    files, journal = outputs_for(inputs, output)
+    marking = options.marking(**for_marking)
     signer = Signer(
-        Store(as_path(ledger_file), options.load_key(key_file)),
-        Runner(workers=workers, threads=threads),
-        settings_of(*options.chosen_setting(strength, psnr), quality, strip_metadata),
-        certificate=as_path(certificate),
-        private_key=as_path(private_key),
+        Store(checked_path(ledger_file), marking.key),
+        Runner(workers=workers, scheduler=scheduler, threads=marking.threads),
+        marking,
+        certificate=checked_path(certificate),
+        private_key=checked_path(private_key),
         source_type=source_type,
         timestamp_server=timestamp_server,
         force=force,
-        max_pixels=max_pixels,
+        resume=resume,
     )
-    if names_a_file:
-        return _show(signer.one(sources[0], target), as_json=as_json)
-    results, total = signer.many(sources, target)
-    with contextlib.closing(results):
-        statuses = [_show(signed, as_json=as_json) for signed in progress(results, total, "file")]
+    copies = signer.many(files, journal)
+    total = operator.length_hint(copies)
+    with contextlib.closing(copies):
+        counts = Announcer(as_json=as_json, line=_line, status="signed").all(copies, total)
     if total > 1:
-        note(f"{statuses.count(Status.DONE)} signed, {statuses.count(Status.ERROR)} failed")
-    return max(statuses)
+        skipped = f"{counts['skipped']} already done, " if resume else ""
+        note(f"{counts['signed']} signed, {skipped}{counts['failed']} failed")
+    if journal:
+        discard(journal, finished=not counts["failed"])
+    return Status.ERROR if counts["failed"] else Status.DONE
 
 
-def _show(signed: Signed, *, as_json: bool) -> Status:
-    report = signed.report
-    if signed.error:
-        complain(str(signed.error))
-    for warning in report.warnings if report else ():
-        warn(f"{signed.output}: {warning}")
-    if as_json:
-        say_json(
-            {
-                "path": str(signed.path),
-                "output": str(signed.output),
-                "status": "signed" if report else "failed",
-                "hex": signed.identifier.hex() if signed.identifier else None,
-                **figures_of(report),
-                "error": signed.error and str(signed.error),
-            }
-        )
-    elif report:
-        say(f"{signed.output}: signed, {summary_of(report)}")
-    return Status.DONE if report else Status.ERROR
+def _line(copy: Copy) -> str | None:
+    return f"signed, {summary_of(copy.report)}" if copy.report else None

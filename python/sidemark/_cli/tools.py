@@ -7,7 +7,8 @@ import sys
 
 import click
 
-from .._batch import Runner, as_path
+from .._atomic import checked_path
+from .._batch import Runner
 from .._keys import Key
 from .._reading import SEARCHES, Search
 from . import options
@@ -20,7 +21,7 @@ _SAMPLE_PAYLOAD = b"order-81"
 @click.argument("key_file", type=options.PATH, metavar="KEYFILE")
 def keygen(key_file: str) -> None:
     """Make a secret key. An existing file is never replaced."""
-    Key.generate().save(as_path(key_file))
+    Key.generate().save(checked_path(key_file))
     note(f"wrote {key_file}; keep it secret, and keep a copy: no mark can be read without it")
 
 
@@ -65,8 +66,8 @@ def evaluate(
     if harsh and small:
         raise click.UsageError("Give --harsh or --small, not both")
     evaluation = Evaluation(
-        map(as_path, inputs),
-        as_path(output),
+        map(checked_path, inputs),
+        checked_path(output),
         payload=options.chosen_payload(text, digits) or _SAMPLE_PAYLOAD,
         key=Key.load(key_file) if key_file else None,
         setting=Setting(*options.chosen_setting(strength, psnr)),
@@ -90,8 +91,8 @@ def reproduce(images: tuple[str, ...], output: str, force: bool) -> None:
     """Run the paper's experiments."""
     from .._reproduce import reproduce as run
 
-    paths = [as_path(name) for name in images]
-    for notice in run(paths, as_path(output), progress=is_terminal(sys.stderr), force=force):
+    paths = [checked_path(name) for name in images]
+    for notice in run(paths, checked_path(output), progress=is_terminal(sys.stderr), force=force):
         note(notice)
     say(f"{output}: results written")
 
@@ -110,5 +111,5 @@ def demo(output: str) -> None:
     """Mark a photo, damage it, and read it back."""
     from .._demo import run_demo
 
-    for line in run_demo(as_path(output)):
+    for line in run_demo(checked_path(output)):
         say(line)

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
-from .._batch import Inputs, Runner, Settled, Task, as_path
+from .._atomic import checked_path
+from .._batch import Runner
 from .._errors import SidemarkError
 from .._jobs.trace import Trace, Tracer
 from .._ledger import Store
 from .._streams import FileInput
 from . import options, pipes
-from .console import Status, complain, note, progress, say, say_json
+from .console import Status, complain, note, say, say_json
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -70,23 +68,12 @@ def trace(
     """
     from .._report import TraceReport
 
-    store = Store(as_path(ledger_file), options.load_key(key_file))
-    tracer = Tracer(store, None if original is None else as_path(original), threads, max_pixels)
-    page = None if report is None else TraceReport(as_path(report), force=force)
+    store = Store(checked_path(ledger_file), options.load_key(key_file))
+    tracer = Tracer(store, None if original is None else checked_path(original), threads, max_pixels)
+    page = None if report is None else TraceReport(checked_path(report), force=force)
     work = _Work(tracer, page is not None)
     statuses = []
-    with contextlib.ExitStack() as cleanup:
-        results: Iterable[tuple[Path, _Outcome | SidemarkError]]
-        if pipes.DASH in suspects:
-            pipes.check_alone(suspects)
-            results = [(Path(pipes.DASH), pipes.run_on(pipes.DASH, work))]
-        else:
-            inputs = Inputs(suspects)
-            steps: Iterable[tuple[Path, Task[_Outcome] | Settled[_Outcome]]] = (
-                (path, Settled(error) if error else Task(path, partial(work, path))) for path, error in inputs
-            )
-            running = Runner(workers=workers, threads=threads).run(steps, inputs.count)
-            results = progress(cleanup.enter_context(contextlib.closing(running)), inputs.count, "file")
+    with pipes.each_input(suspects, work, Runner(workers=workers, threads=threads)) as results:
         for path, outcome in results:
             statuses.append(_show(path, outcome, as_json=as_json))
             if page:

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import json
-from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 
 import click
 
-from .._batch import Inputs, Runner, Settled, Task, as_path
+from .._atomic import checked_path
+from .._batch import Runner
 from .._errors import SidemarkError
 from .._jobs.verify import Verification, Verifier
 from .._ledger import Store
 from . import options, pipes
-from .console import Status, complain, progress, say, say_json, warn
+from .console import Status, complain, say, say_json, warn
 
 
 @click.command()
@@ -44,17 +42,10 @@ def verify(
     The status is 0 if every image has credentials, even if it was edited or its signer is not trusted.
     A mark that was copied onto a different picture gives 1.
     """
-    store = Store(as_path(ledger_file), options.load_key(key_file))
-    work = Verifier(store, None if trust is None else as_path(trust), threads, max_pixels).verify
-    if pipes.DASH in inputs:
-        pipes.check_alone(inputs)
-        return _show(Path(pipes.DASH), pipes.run_on(pipes.DASH, work), as_json=as_json)
-    files = Inputs(inputs)
-    steps: Iterable[tuple[Path, Task[Verification] | Settled[Verification]]] = (
-        (path, Settled(error) if error else Task(path, partial(work, path))) for path, error in files
-    )
-    with contextlib.closing(Runner(workers=workers, threads=threads).run(steps, files.count)) as results:
-        return max(_show(*result, as_json=as_json) for result in progress(results, files.count, "file"))
+    store = Store(checked_path(ledger_file), options.load_key(key_file))
+    work = Verifier(store, None if trust is None else checked_path(trust), threads, max_pixels).verify
+    with pipes.each_input(inputs, work, Runner(workers=workers, threads=threads)) as results:
+        return max(_show(*result, as_json=as_json) for result in results)
 
 
 def _show(path: Path, outcome: Verification | SidemarkError, *, as_json: bool) -> Status:

@@ -10,22 +10,22 @@ from .containers import (
     is_truncated,
 )
 from .conversion import asked_format, check_frame_count, output_format
-from .first_frame import FirstFrame, in_range, load_first_frame, load_rgb
+from .first_frame import FirstFrame, first_frame_of, in_range
 from .fitting import fitted_frames, naming_frame
-from .formats import IMAGE_SUFFIXES, SIGNATURE_BYTES, Format
-from .limits import check_stream_length, max_frames
+from .formats import IMAGE_SUFFIXES, Format, format_of_contents
+from .inputs import Input, scratch_file
+from .limits import max_frames
 from .metadata import CREDENTIALS_NOT_KEPT, holds_picture, not_kept
 from .model import Encoder, FittedFrame
-from .opening import ImageFile, codec_errors, open_file
+from .opening import ImageFile, codec_errors, open_image
 from .round_trip import RoundTrip
 from .samples import turn_upright
-from .whole import WholeFile, fitted_for_manifest, load_whole
+from .whole import WholeFile, fitted_for_manifest, whole_file_of
 
 __all__ = [
     "CONTAINERS",
     "CREDENTIALS_NOT_KEPT",
     "IMAGE_SUFFIXES",
-    "SIGNATURE_BYTES",
     "VIDEO_SUFFIXES",
     "Container",
     "Encoder",
@@ -33,28 +33,29 @@ __all__ = [
     "FittedFrame",
     "Format",
     "ImageFile",
+    "Input",
     "RoundTrip",
     "WholeFile",
     "asked_format",
     "check_frame_count",
-    "check_stream_length",
     "codec_errors",
     "container_of_contents",
     "container_of_name",
     "extensions_in",
+    "first_frame_of",
     "fitted_for_manifest",
     "fitted_frames",
+    "format_of_contents",
     "holds_picture",
     "in_range",
     "is_truncated",
-    "load_first_frame",
-    "load_rgb",
-    "load_whole",
     "max_frames",
     "naming_frame",
     "not_kept",
-    "open_file",
+    "open_image",
     "output_format",
+    "scratch_file",
     "turn_upright",
     "video",
+    "whole_file_of",
 ]

@@ -19,6 +19,10 @@ class Container(NamedTuple):
     demuxer: str
     muxer: str
 
+    @property
+    def media_type(self) -> str:
+        return "video/" + {"mov": "quicktime", "matroska": "x-matroska"}.get(self.muxer, self.muxer)
+
 
 CONTAINERS = (
     Container("MOV", (".mov",), rb"....(?:ftypqt  |mdat)|\0...(?:moov|wide|free|skip|pnot)", "mov", "mov"),

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import FileError
-from .._picture import DEFAULT_MAX_PIXELS, Raster
-from .._streams import FileInput, as_input, name_of, naming
-from .opening import codec_errors, open_file
+from .._picture import Raster
+from .opening import ImageFile, codec_errors
 from .samples import bands, colour_channels, peak, turn_upright
 
 
@@ -28,30 +27,25 @@ class FirstFrame:
             return [self.raster]
         return [self.raster, replace(self.raster, pixels=turn_upright(self.raster.pixels, self.orientation))]
 
+    def rgb(self) -> NDArray[np.uint8]:
+        """As H x W x 3, upright and flattened on white. Colour profiles are not applied."""
+        pixels = self.raster.pixels
+        rgb = np.empty((*pixels.shape[:2], 3), np.uint8)
+        for band in bands(pixels):
+            colour = colour_channels(pixels[band])
+            if self.raster.has_alpha:
+                alpha = pixels[band, :, -1:] / peak(pixels)
+                colour = colour * alpha + (peak(pixels) * (1 - alpha) if self.raster.backdrop else 0)
+            rgb[band] = colour if colour.dtype == np.uint8 else np.rint(colour * (255 / peak(pixels)))
+        return turn_upright(rgb, self.orientation)
 
-def load_first_frame(path: FileInput, max_pixels: int, *, salvage: bool = False) -> FirstFrame:
-    source = as_input(path)
-    with naming(name_of(source)):
-        file = open_file(source, max_pixels)
-        raster = in_range(next(file.frames(salvage=salvage)).raster)
-        with codec_errors("decode", file.format):
-            orientation = file.source.metadata(0).orientation
-    damage = file.damage and FileError(f"{name_of(source)}: {file.damage}")
+
+def first_frame_of(file: ImageFile, name: str, *, salvage: bool) -> FirstFrame:
+    raster = in_range(next(file.frames(salvage=salvage)).raster)
+    with codec_errors("decode", file.format):
+        orientation = file.source.metadata(0).orientation
+    damage = file.damage and FileError(f"{name}: {file.damage}")
     return FirstFrame(raster, orientation, file.source.frame_count, damage)
-
-
-def load_rgb(path: FileInput, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> NDArray[np.uint8]:
-    """The first frame as H x W x 3, upright and flattened on white. Colour profiles are not applied."""
-    frame = load_first_frame(path, max_pixels)
-    pixels = frame.raster.pixels
-    rgb = np.empty((*pixels.shape[:2], 3), np.uint8)
-    for band in bands(pixels):
-        colour = colour_channels(pixels[band])
-        if frame.raster.has_alpha:
-            alpha = pixels[band, :, -1:] / peak(pixels)
-            colour = colour * alpha + (peak(pixels) * (1 - alpha) if frame.raster.backdrop else 0)
-        rgb[band] = colour if colour.dtype == np.uint8 else np.rint(colour * (255 / peak(pixels)))
-    return turn_upright(rgb, frame.orientation)
 
 
 def in_range(raster: Raster) -> Raster:

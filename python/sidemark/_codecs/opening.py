@@ -8,16 +8,13 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from PIL import Image
 
 from .._atomic import describe
 from .._errors import FileError, SidemarkError
-from .._streams import Readable, read_up_to
-from .containers import container_of_contents
-from .formats import FORMATS, SIGNATURE_BYTES, Format, format_of_contents
-from .limits import check_stream_length, longest_stream
+from .formats import FORMATS, Format, format_of_contents
+from .inputs import Input
 from .model import Frame, Source
 
 _LARGE_FILE_BYTES = 2**25
@@ -51,8 +48,7 @@ class ImageFile:
     """A recognised file whose headers have been read."""
 
     def __init__(self, data: bytes | mmap.mmap, file_format: Format, max_pixels: int) -> None:
-        self.format = file_format
-        self.byte_count = len(data)
+        self.data, self.format = data, file_format
         self.damage: FileError | None = None  # the first that `frames` met
         with codec_errors("decode", file_format):
             self.source: Source = file_format.codec.open_source(memoryview(data), max_pixels)
@@ -72,59 +68,16 @@ class ImageFile:
                 raise self.damage
 
 
-def open_file(source: Path | bytes | Readable, max_pixels: int) -> ImageFile:
-    try:
-        if isinstance(source, bytes):
-            data = source
-        elif isinstance(source, Path):
-            data = _read_path(source, max_pixels)
-        else:
-            data = _read_stream(source, max_pixels)
-    except SidemarkError:
-        raise
-    except (OSError, ValueError) as error:
-        raise FileError(f"cannot read it: {describe(error)}") from error
-    return ImageFile(data, _recognise(data[:SIGNATURE_BYTES]), max_pixels)
-
-
-def _read_path(path: Path, max_pixels: int) -> bytes:
-    with path.open("rb", buffering=0) as file:
-        if not file.seekable():
-            return _read_stream(file, max_pixels)
-        file_format = _recognise(file.read(SIGNATURE_BYTES))
-        if os.fstat(file.fileno()).st_size > _LARGE_FILE_BYTES:
-            _check_headers(file.fileno(), file_format, max_pixels)
-        file.seek(0)
-        return file.readall()
-
-
-def _read_stream(stream: Readable, max_pixels: int) -> bytes:
-    start = read_up_to(stream, SIGNATURE_BYTES)
-    if not start:
-        raise FileError("the stream is empty, or already at its end")
-    _recognise(start)
-    return read_rest(stream, start, max_pixels)
-
-
-def read_rest(stream: Readable, start: bytes, max_pixels: int) -> bytes:
-    """All of an image whose `start` has been read. An endless stream is refused."""
-    data = read_up_to(stream, longest_stream(max_pixels) + 1, start)
-    check_stream_length(len(data), max_pixels)
-    return data
-
-
-def _recognise(start: bytes) -> Format:
-    if not start:
-        raise FileError("the file is empty")
-    file_format = format_of_contents(start)
-    if container_of_contents(start):
-        raise FileError("it is a video, which only embed and extract take, as a regular file or a stream")
+def open_image(source: Input) -> ImageFile:
+    file_format = format_of_contents(source.start)
     if file_format is None:
         images = ", ".join(each.name for each in FORMATS)
         raise FileError(
             f"not an image in a supported format ({images}), nor a video in MP4, MOV, MKV or WebM"
         )
-    return file_format
+    if source.on_disk and os.fstat(source.on_disk.fileno()).st_size > _LARGE_FILE_BYTES:
+        _check_headers(source.on_disk.fileno(), file_format, source.max_pixels)
+    return ImageFile(source.data, file_format, source.max_pixels)
 
 
 def _check_headers(descriptor: int, file_format: Format, max_pixels: int) -> None:

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import hashlib
-import io
 import struct
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
-from .._atomic import describe
-from .._errors import FileError, InputError, SidemarkError
-from .._streams import FileInput, Readable, as_input, name_of, naming, read_up_to
-from .containers import container_of_contents
-from .first_frame import FirstFrame, load_first_frame
+import numpy as np
+
+from .first_frame import FirstFrame, first_frame_of
 from .formats import SIGNATURE_BYTES, format_of_contents
 from .item_locations import without_base_offsets
 from .metadata import Metadata
-from .opening import codec_errors, open_file, read_rest
+from .opening import ImageFile, codec_errors
 
 # PNG chunks that tools add and drop freely: sRGB's own gamma and primaries, and hints that viewers ignore.
 _NEUTRAL_CHUNKS = (
@@ -31,42 +27,28 @@ class WholeFile:
     data: bytes
     media_type: str
     frame: FirstFrame
-    rendering: bytes  # a digest of what else decides how the first frame's pixels look
+    metadata: Metadata
+
+    @property
+    def rendering(self) -> bytes:
+        """A digest of what else decides how the first frame's pixels look."""
+        return _rendering(self.frame, self.metadata)
+
+    def is_same_but_for_credentials(self, other: WholeFile) -> bool:
+        first, second = (replace(each.metadata, lost=()) for each in (self, other))
+        fields = [
+            (each.media_type, each.rendering, [block.data for block in own.blocks], replace(own, blocks=()))
+            for each, own in ((self, first), (other, second))
+        ]
+        return fields[0] == fields[1] and np.array_equal(self.frame.raster.pixels, other.frame.raster.pixels)
 
 
-def load_whole(path: FileInput, max_pixels: int, *, salvage: bool = False) -> WholeFile:
-    """Reads the input once, so that the bytes and the picture cannot be of two versions."""
-    source = as_input(path)
-    with naming(name_of(source)):
-        data = _contents(source, max_pixels)
-        file = open_file(data, max_pixels)
-        with codec_errors("decode", file.format):
-            metadata = file.source.metadata(0)
-    stream = io.BytesIO(data)
-    stream.name = name_of(source)
-    frame = load_first_frame(stream, max_pixels, salvage=salvage)
-    return WholeFile(data, file.format.media_type, frame, _rendering(frame, metadata))
-
-
-def _contents(source: Path | bytes | Readable, max_pixels: int) -> bytes:
-    try:
-        if not isinstance(source, Path | bytes):
-            return _read(source, max_pixels)
-        with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as stream:
-            return _read(stream, max_pixels)
-    except SidemarkError:
-        raise
-    except (OSError, ValueError) as error:
-        raise FileError(f"cannot read it: {describe(error)}") from error
-
-
-def _read(stream: Readable, max_pixels: int) -> bytes:
-    start = read_up_to(stream, SIGNATURE_BYTES)
-    if not format_of_contents(start):
-        if container_of_contents(start):
-            raise InputError("it is a video, and Sidemark signs and verifies only still pictures")
-        return start  # which is enough to be refused
-    return read_rest(stream, start, max_pixels)
+def whole_file_of(file: ImageFile, name: str, *, salvage: bool) -> WholeFile:
+    with codec_errors("decode", file.format):
+        metadata = file.source.metadata(0)
+    return WholeFile(
+        bytes(file.data), file.format.media_type, first_frame_of(file, name, salvage=salvage), metadata
+    )
 
 
 def _rendering(frame: FirstFrame, metadata: Metadata) -> bytes:

@@ -4,7 +4,7 @@ from .identity import Identity, load_roots
 from .manifest import SOURCE_TYPES, Statement
 from .reading import EXPIRY, Credentials, read_embedded, read_stored
 from .sdk import require_sdk
-from .sealing import Asset, Sealer, check_signable
+from .signing import Asset, ManifestSigner, check_signable
 
 __all__ = [
     "EXPIRY",
@@ -12,7 +12,7 @@ __all__ = [
     "Asset",
     "Credentials",
     "Identity",
-    "Sealer",
+    "ManifestSigner",
     "Statement",
     "check_signable",
     "load_roots",

@@ -8,11 +8,12 @@ from typing import Self, cast
 from PIL import Image
 
 from .._arrays import SupportsArray, is_image, raster_of
-from .._batch import PathLike, Runner, as_path, settings_of
+from .._atomic import PathLike, checked_path
+from .._batch import Runner
 from .._codecs import FirstFrame
-from .._files import EmbedReport, check_arguments
 from .._keys import Key
 from .._ledger import Store, export_csv
+from .._media import EmbedReport, MarkOptions, check_arguments
 from .._picture import DEFAULT_MAX_PIXELS
 from .._streams import FileInput
 from .issue import COLLUDERS, Issuer
@@ -31,7 +32,7 @@ class Ledger:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self._path = as_path(path).absolute()
+        self._path = checked_path(path).absolute()
 
     @property
     def path(self) -> Path:
@@ -68,16 +69,23 @@ class Ledger:
         longer payload, which ordinary edits destroy sooner. The other options are those of `embed_file`.
         Raises AlreadyMarkedError if a deep search finds the key's mark in `source`.
         """
-        check_arguments(key, threads, max_pixels)
+        options = MarkOptions(
+            key=key,
+            strength=strength,
+            psnr=psnr,
+            quality=quality,
+            strip_metadata=strip_metadata,
+            threads=threads,
+            max_pixels=max_pixels,
+        )
         issuer = Issuer(
             Store(self._path, key),
             Runner(workers=1, threads=threads),
-            settings_of(strength, psnr, quality, strip_metadata),
+            options,
             colluders=colluders,
             force=force,
-            max_pixels=max_pixels,
         )
-        issued = issuer.one(as_path(source), as_path(destination), as_name(recipient))
+        issued = issuer.one(checked_path(source), checked_path(destination), as_name(recipient))
         if issued.error:
             raise issued.error
         return issued.report
@@ -97,7 +105,7 @@ class Ledger:
         """
         check_arguments(key, threads, max_pixels)
         tracer = Tracer(
-            Store(self._path, key), None if original is None else as_path(original), threads, max_pixels
+            Store(self._path, key), None if original is None else checked_path(original), threads, max_pixels
         )
         if is_image(suspect):
             return tracer.trace(FirstFrame(raster_of(suspect, None, max_pixels))).trace
@@ -128,18 +136,25 @@ class Ledger:
         contacted but `timestamp_server`, an RFC 3161 address. The other options are those of `embed_file`.
         Raises AlreadyMarkedError if a deep search finds the key's mark in `source`.
         """
-        check_arguments(key, threads, max_pixels)
-        paths = as_path(source), as_path(destination)
+        options = MarkOptions(
+            key=key,
+            strength=strength,
+            psnr=psnr,
+            quality=quality,
+            strip_metadata=strip_metadata,
+            threads=threads,
+            max_pixels=max_pixels,
+        )
+        paths = checked_path(source), checked_path(destination)
         signed = Signer(
             Store(self._path, key),
             Runner(workers=1, threads=threads),
-            settings_of(strength, psnr, quality, strip_metadata),
-            certificate=as_path(certificate),
-            private_key=as_path(private_key),
+            options,
+            certificate=checked_path(certificate),
+            private_key=checked_path(private_key),
             source_type=source_type,
             timestamp_server=timestamp_server,
             force=force,
-            max_pixels=max_pixels,
         ).one(*paths)
         if signed.error:
             raise signed.error
@@ -161,9 +176,9 @@ class Ledger:
         and without it no signer is trusted. No address in the file is fetched.
         """
         check_arguments(key, threads, max_pixels)
-        roots = None if trust is None else as_path(trust)
+        roots = None if trust is None else checked_path(trust)
         return Verifier(Store(self._path, key), roots, threads, max_pixels).verify(path)
 
     def export(self, destination: PathLike, *, force: bool = False) -> int:
         """Write a CSV file with a row for each copy, and return their number."""
-        return export_csv(self._path, as_path(destination), force=force)
+        return export_csv(self._path, checked_path(destination), force=force)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -11,11 +13,23 @@ import numpy as np
 from PIL import Image
 
 from .._codecs import FirstFrame, turn_upright
-from .._errors import AlreadyMarkedError, InputError
+from .._errors import AlreadyMarkedError, FileError, InputError
 from .._keys import Key
 from .._ledger import Packed, Store
+from .._media import Medium, open_medium
 from .._reading import Reader
 from .._tracing import Features, Original, Reference, opencv_threads, signatures
+
+
+@contextlib.contextmanager
+def open_original(path: Path, sha256: str | None, max_pixels: int, doing: str) -> Iterator[Medium]:
+    """`sha256` is what the ledger was asked about. `doing` is "issued" or "signed"."""
+    if sha256 is None and os.path.exists(path):  # noqa: PTH110 (this never raises)
+        raise FileError(f"{path}: cannot read it as a regular file")
+    with open_medium(path, max_pixels) as medium:
+        if medium.sha256() != sha256:
+            raise FileError(f"{path} changed while it was being {doing}; run this again")
+        yield medium
 
 
 def admit(path: Path, frame: FirstFrame, key: Key, threads: int, verb: Literal["issue", "sign"]) -> Packed:

@@ -1,44 +1,70 @@
-"""Sign pictures: mark each, seal a manifest into it, record both in the ledger, and only then write it.
+"""Sign pictures: mark each, sign a manifest into it, record both in the ledger, and only then write it.
 
-So whenever a run is killed, the ledger has every signed file that is on disk.
+So whenever a run is killed, the ledger has every signed file that is on disk. A cluster's workers only mark:
+the private key and the ledger stay on the client's machine.
 """
 
 from __future__ import annotations
 
 import contextlib
-import hashlib
+import itertools
 import os
 import secrets
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from .._atomic import check_writable, write_atomically
-from .._batch import Runner, Settings, Settled, Task, digest_of, make_folder
-from .._codecs import CREDENTIALS_NOT_KEPT, load_whole
-from .._credentials import Asset, Identity, Sealer, Statement, check_signable
-from .._errors import EmbedError, FileError, SidemarkError
-from .._files import EmbedReport, FileMarker
-from .._ledger import Signing, Store
+from .._atomic import check_writable, parts_of, sha256_of
+from .._batch import (
+    Entry,
+    Journal,
+    Listed,
+    Listing,
+    Output,
+    Results,
+    Runner,
+    Settled,
+    Step,
+    Task,
+    digest_of,
+    make_folder,
+    receipt_for,
+    refuse_overwriting,
+    refuse_shared_outputs,
+    stamp_of,
+)
+from .._codecs import CREDENTIALS_NOT_KEPT
+from .._credentials import Asset, Identity, ManifestSigner, Statement, check_signable
+from .._errors import EmbedError, SidemarkError
+from .._ledger import Packed, Signing, Store
+from .._media import EmbedReport, Marker, MarkOptions, load_whole
 from .._reading import Reader
-from .._streams import check_output
 from .._tracing import pixel_digest, require_opencv
-from .listing import listed, refuse_overwriting
-from .originals import admit
+from .copies import Copy
+from .originals import admit, open_original
 
 _IDENTIFIER_BYTES = 8  # the shortest class of payload, which survives the most
 
 
-class Signed(NamedTuple):
-    """One file's outcome."""
+class _Marked(NamedTuple):
+    """What a worker hands over to be signed."""
 
-    path: Path
-    output: Path
-    identifier: bytes | None = None
-    report: EmbedReport | None = None
-    error: SidemarkError | None = None
+    identifier: bytes
+    copy: Asset
+    report: EmbedReport
+    parent: Asset
+    original: int | Packed  # its number, if the ledger has it
+
+
+class _Signed(NamedTuple):
+    identifier: bytes
+    report: EmbedReport | None  # None if the output was found finished
+
+
+# A file, the digest of its input, and the receipt that the journal has for its output.
+_Label = tuple[Listed, str | None, str | None]
 
 
 class Signer:
@@ -48,100 +74,139 @@ class Signer:
         self,
         store: Store,
         runner: Runner,
-        settings: Settings,
+        options: MarkOptions,
         *,
         certificate: Path,
         private_key: Path,
         source_type: str | None,
         timestamp_server: str | None,
         force: bool,
-        max_pixels: int,
+        resume: bool = False,
     ) -> None:
-        statement = Statement(source_type, settings["strip_metadata"])
-        sealer = Sealer(Identity.load(certificate, private_key), statement, timestamp_server)
+        statement = Statement(source_type, options.strip_metadata)
+        self._signer = ManifestSigner(Identity.load(certificate, private_key), statement, timestamp_server)
         require_opencv()
-        sealer.check()
-        if has_ledger := os.path.lexists(store.path):
+        self._signer.check()
+        self._has_ledger = os.path.lexists(store.path)
+        if self._has_ledger:
             store.check(create=True)
         else:
             check_writable(store.path, force=True)
-        self._runner, self._identity_files = runner, [certificate, private_key]
-        self._work = _Work(store, has_ledger, sealer, settings, bool(force), runner.threads, max_pixels)
+        self._store, self._runner, self._options = store, runner, options
+        self._identity_files, self._force, self._resume = [certificate, private_key], bool(force), resume
 
-    def one(self, path: Path, output: Path) -> Signed:
+    def one(self, path: Path, output: Path) -> Copy:
         """One file, in a folder that is made if need be."""
-        (signed,) = self._run([Signed(path, output)])
-        return signed
+        refuse_overwriting([output], [*self._identity_files, path], self._store.path)
+        (copy,) = self._copies([Listed(path, output)], 1, None)
+        return copy
 
-    def many(self, inputs: Sequence[Path], folder: Path) -> tuple[Generator[Signed, None, None], int]:
-        """Every image into `folder`, and how many they are."""
-        jobs = [Signed(each.path, folder / each.name, error=each.problem) for each in listed(inputs, folder)]
-        return self._run(jobs), len(jobs)
+    def many(self, given: Iterable[Listed], journal: Path | None) -> Results[Copy]:
+        files = Listing(given)
+        refuse_shared_outputs(files, on_any_disk=True)
+        inputs = itertools.chain(self._identity_files, (each.path for each in files))
+        refuse_overwriting((each.output for each in files), inputs, self._store.path)
+        record = Journal(journal, self._store.key) if journal else None
+        if record and self._resume:
+            record.load()
+        return Results(self._copies(files, files.count, record), files.count)
 
-    def _run(self, jobs: Sequence[Signed]) -> Generator[Signed, None, None]:
-        inputs = [*self._identity_files, *(job.path for job in jobs)]
-        refuse_overwriting((job.output for job in jobs), inputs, self._work.store.path)
+    def _copies(
+        self, files: Iterable[Listed], count: int, journal: Journal | None
+    ) -> Generator[Copy, None, None]:
+        with contextlib.closing(
+            self._runner.run((self._step(each, journal) for each in files), count)
+        ) as outcomes:
+            for (file, sha256, recorded), outcome in outcomes:
+                if isinstance(outcome, SidemarkError):
+                    yield Copy(file.path, file.output, error=outcome)
+                    continue
+                if journal and not recorded and (stamp := stamp_of(file.output)):
+                    journal.record(
+                        file.output, Entry(stamp, None, self._receipt(file, sha256, outcome.identifier))
+                    )
+                yield Copy(file.path, file.output, outcome.identifier).after(outcome.report)
 
-        def step(job: Signed) -> tuple[Signed, Task[Signed] | Settled[Signed]]:
-            return job, Settled(job) if job.error else Task(
-                job.path, partial(self._work, job.path, job.output)
-            )
+    def _step(self, file: Listed, journal: Journal | None) -> tuple[_Label, Step[_Signed]]:
+        if file.problem:
+            return (file, None, None), Settled(file.problem)
+        sha256, earlier = digest_of(file.path), None
+        original = self._store.original_with(sha256) if self._has_ledger else None
+        if original and self._resume:
+            signing = self._store.signing_of_file(digest_of(file.output) or "")
+            if signing and signing.original == original:
+                entry = journal and journal.find(file.output)
+                if entry and entry.receipt == self._receipt(file, sha256, signing.payload):
+                    return (file, sha256, entry.receipt), Settled(_Signed(signing.payload, None))
+                earlier = signing.payload if self._signer.would_sign(signing.manifests) else None
+        output = self._runner.output(file, force=self._force, resume=self._resume)
+        mark = partial(_mark, output, sha256, original, earlier, self._options)
+        finish = partial(_sign, output=output, store=self._store, signer=self._signer, options=self._options)
+        return (file, sha256, None), Task(file.path, mark, finish)
 
-        outcomes = self._runner.run(map(step, jobs), len(jobs))
-        with contextlib.closing(outcomes):
-            for job, outcome in outcomes:
-                yield job._replace(error=outcome) if isinstance(outcome, SidemarkError) else outcome
+    def _receipt(self, file: Listed, sha256: str | None, identifier: bytes) -> str | None:
+        facts = {"hex": identifier.hex(), **self._options.settings, **self._signer.facts}
+        return receipt_for(self._store.key, facts, file.path, sha256, file.output)
 
 
-@dataclass(frozen=True)
-class _Work:
-    """What runs in a worker."""
-
-    store: Store
-    has_ledger: bool
-    sealer: Sealer
-    settings: Settings
-    force: bool
-    threads: int
-    max_pixels: int
-
-    def __call__(self, path: Path, output: Path) -> Signed:
-        if os.path.lexists(output):
-            check_output(path, output, force=self.force)
-        if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 (these never raise)
-            raise FileError(f"{path}: cannot read it as a regular file")
-        key, identifier = self.store.key, secrets.token_bytes(_IDENTIFIER_BYTES)
-        source = load_whole(path, self.max_pixels)
-        parent, sha256 = Asset(source.data, source.media_type), hashlib.sha256(source.data).hexdigest()
-        marker = FileMarker(
-            path, key, output=output, threads=self.threads, max_pixels=self.max_pixels, **self.settings
-        )
-        if digest_of(path) != sha256:
-            raise FileError(f"{path} changed while it was being signed; run this again")
+def _mark(
+    output: Output, sha256: str | None, known: int | None, earlier: bytes | None, options: MarkOptions
+) -> _Marked | _Signed:
+    """What runs in a worker. `earlier` is the identifier of a file in the output's place that may be done."""
+    if os.path.lexists(output.path):
+        output.prepare()
+    with open_original(output.source, sha256, options.max_pixels, "signed") as medium:
+        source = medium.whole()
+        marker, parent = medium.marker(options, output.path), Asset(source.data, source.media_type)
         check_signable(marker.media_type)
-        known = self.store.original_with(sha256) if self.has_ledger else None
-        original = known or admit(path, source.frame, key, self.threads, "sign")
+        if output.is_finished(
+            partial(_is_marked_so, output.path, marker, earlier, options), "ledger, signer and settings"
+        ):
+            assert earlier is not None
+            return _Signed(earlier, None)
+        original = known or admit(output.source, source.frame, options.key, options.threads, "sign")
         del source  # frees its pixels
-
+        identifier = secrets.token_bytes(_IDENTIFIER_BYTES)
         data, report = marker.copy(identifier, is_last=True)
-        sealed = self.sealer.seal(Asset(data, marker.media_type), identifier, parent)
-        looks = self._read_back(sealed.data, identifier)
+        return _Marked(
+            identifier, Asset(b"".join(parts_of(data)), marker.media_type), report, parent, original
+        )
 
-        make_folder(output.parent)
-        check_writable(output, force=self.force)
-        if not isinstance(original, int):
-            self.store.check(create=True)
-            original = self.store.add_original(sha256, path, original)
-        file_sha256 = hashlib.sha256(sealed.data).hexdigest()
-        self.store.add_signing(Signing(original, identifier, output, file_sha256, *looks, sealed.manifests))
-        write_atomically(output, sealed.data, force=self.force)
-        warnings = [each for each in report.warnings if each != CREDENTIALS_NOT_KEPT]
-        return Signed(path, output, identifier, replace(report, warnings=(*warnings, *sealed.warnings)))
 
-    def _read_back(self, data: bytes, identifier: bytes) -> tuple[bytes, bytes]:
-        """The digests of the signed file's pixels and rendering. The C2PA library has rewritten that file."""
-        signed = load_whole(data, self.max_pixels)
-        found = Reader(self.store.key, threads=self.threads).first(signed.frame.raster, "aligned")
-        if found is None or found.payload != identifier:
-            raise EmbedError("the mark could not be read back from the signed file")
-        return pixel_digest(signed.frame.raster), signed.rendering
+def _is_marked_so(there: Path, marker: Marker, identifier: bytes | None, options: MarkOptions) -> bool:
+    """No two signatures are alike, so all else is compared."""
+    if identifier is None:
+        return False
+    made, stored = (load_whole(each, options.max_pixels) for each in (marker.copy(identifier).data, there))
+    return made.is_same_but_for_credentials(stored)
+
+
+def _sign(
+    marked: _Marked | _Signed, *, output: Output, store: Store, signer: ManifestSigner, options: MarkOptions
+) -> _Signed:
+    """What runs on the client's machine."""
+    if isinstance(marked, _Signed):
+        return marked
+    identifier, copy, report, parent, original = marked
+    signed = signer.sign(copy, identifier, parent)
+    digests = _read_back(signed.data, identifier, options)
+    make_folder(output.path.parent)
+    check_writable(output.path, force=output.force)
+    if not isinstance(original, int):
+        store.check(create=True)
+        original = store.add_original(sha256_of(parent.data), output.source, original)
+    store.add_signing(
+        Signing(original, identifier, output.path, sha256_of(signed.data), *digests, signed.manifests)
+    )
+    output.write(signed.data, lambda: False)
+    warnings = [each for each in report.warnings if each != CREDENTIALS_NOT_KEPT]
+    return _Signed(identifier, replace(report, warnings=(*warnings, *signed.warnings)))
+
+
+def _read_back(data: bytes, identifier: bytes, options: MarkOptions) -> tuple[bytes, bytes]:
+    """The digests of the signed file's pixels and rendering. The C2PA library has rewritten that file."""
+    signed = load_whole(data, options.max_pixels)
+    found = Reader(options.key, threads=options.threads).first(signed.frame.raster, "aligned")
+    if found is None or found.payload != identifier:
+        raise EmbedError("the mark could not be read back from the signed file")
+    return pixel_digest(signed.frame.raster), signed.rendering

@@ -1,7 +1,6 @@
 """The ledger of issued copies and signed pictures. See docs/tracing.md and docs/credentials.md."""
 
-from .export import export_csv, refuse_ledger
-from .names import folded
+from .export import export_csv
 from .store import Mark, Packed, Reserved, Signing, Store
 
-__all__ = ["Mark", "Packed", "Reserved", "Signing", "Store", "export_csv", "folded", "refuse_ledger"]
+__all__ = ["Mark", "Packed", "Reserved", "Signing", "Store", "export_csv"]

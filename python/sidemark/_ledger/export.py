@@ -35,14 +35,10 @@ def export_csv(ledger: Path, destination: Path, *, force: bool) -> int:
             paths = os.fsdecode(original), os.fsdecode(output)  # absolute, so neither is a formula
             table.writerow((as_cell(name), f"0x{payload.hex()}", time, *paths, sha256))
             count += 1
-    refuse_ledger(destination, ledger)
+    if os.path.realpath(destination) == os.path.realpath(ledger):
+        raise FileError(f"cannot write {destination}: it is the ledger")
     # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
     write_atomically(
         destination, text.getvalue().encode("utf-8-sig", "backslashreplace"), force=force, mode=0o600
     )
     return count
-
-
-def refuse_ledger(output: Path, ledger: Path) -> None:
-    if os.path.realpath(output) == os.path.realpath(ledger):
-        raise FileError(f"cannot write {output}: it is the ledger")

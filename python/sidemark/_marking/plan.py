@@ -21,14 +21,7 @@ from .clipping import mostly_clipped
 from .coarse import CoarsePlan
 from .power import PowerMap
 from .recipe import EVERYTHING, Recipe, check_settings, for_pages
-from .strength import (
-    allowed_loss,
-    amplitude_for_psnr,
-    pilot_gain,
-    unit_error,
-    usual_amplitude,
-    wanted_score,
-)
+from .strength import allowed_loss, amplitude_for_psnr, pilot_gain, unit_error, usual_amplitude, wanted_score
 from .verify import is_marked
 
 _SHORTEST_SIDE, _SMALLEST_SQUARE, _LONGEST_ASPECT = 32, 64, 1000

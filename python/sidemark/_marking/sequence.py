@@ -28,7 +28,7 @@ _SETTLED = 4  # time constants
 
 
 class SequenceMarker:
-    """`strength` scales the automatic amplitude. `urgency` also does, but stops at the lowest usual PSNR."""
+    """`strength` scales the automatic amplitude. `gain` also does, but stops at the lowest usual PSNR."""
 
     def __init__(
         self,
@@ -37,13 +37,13 @@ class SequenceMarker:
         *,
         strength: float = 1.0,
         psnr: float | None = None,
-        urgency: float = 1.0,
+        gain: float = 1.0,
         threads: int = 1,
         recipe: Recipe = EVERYTHING,
     ) -> None:
         self._payload, self._key, self._threads = payload, key, threads
         self._strength, self._psnr = strength, psnr
-        self._tuning, self._recipe, self._urgency = recipe.tuning.video, recipe, urgency
+        self._tuning, self._recipe, self._gain = recipe.tuning.video, recipe, gain
         self._motion = 0.0
         self._planned_at = self._last_time = -math.inf
         self._planned_glance = self._last_glance = self._change = self._goal = np.zeros((0, 0), np.float32)
@@ -85,7 +85,7 @@ class SequenceMarker:
             strength=self._strength,
             psnr=self._psnr,
             threads=self._threads,
-            recipe=_for_video(self._recipe, self._urgency * boost),
+            recipe=_for_video(self._recipe, self._gain * boost),
             grid_side=mark_format.video_grid_side(raster.size),
         )
         changes = plan.aimer.changes(plan.projections, plan.amplitude, plan.message(self._payload))
@@ -106,7 +106,7 @@ def _difference(first: Floats, second: Floats) -> float:
     return float(np.abs(first - second).mean())
 
 
-def _for_video(recipe: Recipe, urgency: float) -> Recipe:
+def _for_video(recipe: Recipe, gain: float) -> Recipe:
     tuning, video = recipe.tuning, recipe.tuning.video
     return replace(
         recipe,
@@ -121,6 +121,6 @@ def _for_video(recipe: Recipe, urgency: float) -> Recipe:
             power=replace(
                 tuning.power, by_pitch=(video.gains,), fine_boost=video.fine_boost, halo_slack=math.inf
             ),
-            budget=replace(tuning.budget, usual=video.visibility * urgency, lowest_psnr=video.lowest_psnr),
+            budget=replace(tuning.budget, usual=video.visibility * gain, lowest_psnr=video.lowest_psnr),
         ),
     )

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from .._atomic import check_writable, write_atomically
-from .._batch import Inputs, Runner, Settled, Task, make_folder
+from .._batch import Listing, Runner, Settled, Step, Task, make_folder
 from .._errors import InputError, SidemarkError
 from .._keys import Key
 from .._marking import check_settings
@@ -44,7 +44,7 @@ class Evaluation:
         self._payload, self._key, self._setting, self._force = payload, key or _SAMPLE_KEY, setting, force
         self._ordeal = ordeal
         self._factors = [factor for factor in _FACTORS if _is_allowed(setting.scaled(factor))]
-        self._inputs = Inputs(paths)
+        self._inputs = Listing.of(paths)
         self._images: list[tuple[Path, dict[float, Trial]]] = []
         self._errors: list[tuple[Path, str]] = []
         self._views: dict[int, Views] = {}
@@ -57,7 +57,7 @@ class Evaluation:
         """Yield once for each of `steps` trials: None, or why an image had to be left out."""
         trial = partial(run_trial, threads=runner.threads, max_pixels=max_pixels)
 
-        def step(path: Path, error: SidemarkError | None, factor: float) -> Task[Trial] | Settled[Trial]:
+        def step(path: Path, error: SidemarkError | None, factor: float) -> Step[Trial]:
             if error:
                 return Settled(error)
             setting = self._setting.scaled(factor)
@@ -68,7 +68,7 @@ class Evaluation:
 
         steps = (
             ((path, factor), step(path, error, factor))
-            for path, error in self._inputs
+            for path, _, _, error in self._inputs
             for factor in self._factors
         )
         outcomes: dict[float, Trial | SidemarkError] = {}

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Literal
 
 from .. import edits, embed, extract
-from .._codecs import load_rgb
 from .._errors import AlreadyMarkedError, EmbedError, InputError
 from .._keys import Key
+from .._media import load_rgb
 from .._reading import Search
 from .views import Views, psnr_db, views_of
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from .. import paper
-from .._codecs import load_rgb
 from .._errors import InputError
 from .._keys import Key
+from .._media import load_rgb
 
 Grey = NDArray[np.uint8]
 

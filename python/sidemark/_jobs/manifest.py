@@ -8,9 +8,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._atomic import PathLike, checked_path
+from .._batch import Layout, Row, read_table
 from .._errors import InputError
-from .records import EmbedJob, PathLike, as_path
-from .table import Layout, Row, read_table
+from .embed import EmbedJob
 
 _LAYOUT = Layout(
     "manifest", "the columns input, output, and text or hex", [["input"], ["output"]], [["text", "hex"]]
@@ -24,7 +25,7 @@ def read_manifest(path: PathLike, *, encoding: str | None = None) -> Iterator[Em
 
     Relative paths start at the manifest's folder. `encoding` names a legacy file's code page.
     """
-    path = as_path(path)
+    path = checked_path(path)
     folder = path.parent if os.path.isfile(path) else Path()  # noqa: PTH113 (a pipe has no folder of its own)
     warned = False
 

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 import av
 import numpy as np
 
-from .._codecs.video import Video, luma_of
-from .._errors import FileError
-from .._reading import Detection, FrameReader, Search, Shot, spans_in
+from ..._codecs.video import Video, luma_of
+from ..._errors import FileError
+from ..._reading import Detection, FrameReader, Search, Shot, spans_in
 
 Opener = Callable[[], Video]
 

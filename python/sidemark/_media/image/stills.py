@@ -4,30 +4,20 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from .._codecs import Encoder, FittedFrame, Format, RoundTrip, codec_errors
-from .._errors import EmbedError
-from .._format import FORMAT_1
-from .._keys import Key
-from .._marking import MarkedPixels, Plan, Recipe, mark_planned
+from ..._codecs import Encoder, FittedFrame, Format, RoundTrip, codec_errors
+from ..._errors import EmbedError
+from ..._format import FORMAT_1
+from ..._marking import MarkedPixels, Plan, Recipe, mark_planned
+from ..options import MarkOptions
 
 # A file that decodes to the very pixels that were read need not be read again. Comparing holds both at once.
 _MOST_COMPARED_BYTES = 2**24
-
-
-@dataclass(frozen=True)
-class MarkSettings:
-    target: Format
-    key: Key
-    strength: float
-    psnr: float | None
-    max_pixels: int
-    recipe: Recipe
 
 
 class Figures(NamedTuple):
@@ -49,20 +39,22 @@ class Still(NamedTuple):
 class FrameMarker:
     """Keeps what one frame's copies share: a plan for each size of payload, and the encoders."""
 
-    def __init__(self, fitted: FittedFrame, settings: MarkSettings) -> None:
-        self._fitted, self._settings = fitted, settings
+    def __init__(self, fitted: FittedFrame, target: Format, options: MarkOptions, recipe: Recipe) -> None:
+        self._fitted, self._target, self._options = fitted, target, options
+        # The coarse layer follows its host, so it would flicker.
+        self._recipe = replace(recipe, coarse_layer=False) if fitted.source.is_animation else recipe
         self._plans: dict[int, Plan] = {}
         self._known_encoders: list[Encoder] = []
-        self._further_encoders = settings.target.codec.encoders(fitted)
+        self._further_encoders = target.codec.encoders(fitted)
 
     def still(self, payload: bytes, *, is_last: bool) -> Still:
         """Try the format's encoders in turn, until one lets the mark through.
 
         The last copy may use up the frame's memory.
         """
-        target = self._settings.target
+        target = self._target
         for encoder in self._encoders():
-            round_trip = RoundTrip(encoder, target, self._settings.max_pixels)
+            round_trip = RoundTrip(encoder, target, self._options.max_pixels)
             try:
                 still = self._mark_through(round_trip, payload, is_last)
             except EmbedError:
@@ -77,7 +69,7 @@ class FrameMarker:
         """Made only when needed, and only once, since choosing a quality or a palette takes time."""
         for index in itertools.count():
             if index == len(self._known_encoders):
-                with codec_errors("encode", self._settings.target):
+                with codec_errors("encode", self._target):
                     encoder = next(self._further_encoders, None)
                 if encoder is None:
                     return
@@ -101,7 +93,7 @@ class FrameMarker:
         figures = Figures(marked.psnr_db, marked.margin_db, marked.strength)
         if encoder.is_lossless:
             if fitted.quality is not None:
-                warnings += (f"quality has no effect on lossless {self._settings.target.name}",)
+                warnings += (f"quality has no effect on lossless {self._target.name}",)
             pixels = marked.pixels
             if is_last and frame.raster.pixels.flags.writeable:
                 # The original is no longer needed. Reusing its memory leaves room for the encoder.
@@ -117,18 +109,15 @@ class FrameMarker:
         return Still(round_trip.data, frame.duration, warnings, figures, was_read_back=True)
 
     def _mark(self, payload: bytes, deliver: RoundTrip | None) -> MarkedPixels:
-        size_class, settings = FORMAT_1.size_class(payload), self._settings
+        size_class, options = FORMAT_1.size_class(payload), self._options
         if size_class not in self._plans:
             self._plans[size_class] = Plan(
                 self._fitted.frame.raster,
                 size_class,
-                settings.key,
-                strength=settings.strength,
-                psnr=settings.psnr,
+                options.key,
+                strength=options.strength,
+                psnr=options.psnr,
                 threads=self._fitted.threads,
-                # The coarse layer follows its host, so it would flicker.
-                recipe=replace(settings.recipe, coarse_layer=False)
-                if self._fitted.source.is_animation
-                else settings.recipe,
+                recipe=self._recipe,
             )
         return mark_planned(self._plans[size_class], payload, deliver)

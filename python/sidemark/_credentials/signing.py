@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from .._errors import FileError, InputError
 from .history import may_hide_picture, redactions_for
 from .identity import Identity
 from .manifest import Statement
-from .reading import read_embedded
+from .reading import read_embedded, read_stored
 from .sdk import c2pa, cause_of, context
 
 _MOST_PASSES = 3
@@ -27,7 +28,7 @@ class Asset(NamedTuple):
     media_type: str
 
 
-class Sealed(NamedTuple):
+class SignedAsset(NamedTuple):
     data: bytes
     manifests: bytes  # the store that `data` holds
     warnings: tuple[str, ...] = ()
@@ -49,7 +50,7 @@ def _host_of(address: object) -> str:
 
 
 @dataclass(frozen=True)
-class Sealer:
+class ManifestSigner:
     identity: Identity
     statement: Statement
     timestamp_server: str | None = None
@@ -66,54 +67,77 @@ class Sealer:
         except FileError as error:
             raise InputError(f"cannot sign with the certificate {self.identity.path}: {error}") from error
 
-    def seal(self, marked: Asset, identifier: bytes, parent: Asset) -> Sealed:
+    def sign(self, marked: Asset, identifier: bytes, parent: Asset) -> SignedAsset:
         """`marked` with a valid manifest that binds `identifier`, and that holds no picture."""
         earlier = read_embedded(*parent)
-        if earlier.is_readable and (sealed := self._with_history(marked, identifier, parent)):
+        if earlier.is_readable and (signed := self._with_history(marked, identifier, parent)):
             if earlier.problem:
                 warning = f"the input's credentials {earlier.problem}; its history records that"
-                return sealed._replace(warnings=(warning,))
-            return sealed
+                return signed._replace(warnings=(warning,))
+            return signed
         problem = earlier.problem
         if earlier.is_readable:
             problem = "may hold an unmarked picture, and do not stay valid without it"
-        sealed = self._signed(marked, identifier, parent.media_type)
+        signed = self._signed(marked, identifier, parent.media_type)
         if problem:
-            return sealed._replace(warnings=(f"not kept: the input's credentials, which {problem}",))
-        return sealed
+            return signed._replace(warnings=(f"not kept: the input's credentials, which {problem}",))
+        return signed
 
-    def _with_history(self, marked: Asset, identifier: bytes, parent: Asset) -> Sealed | None:
+    @property
+    def facts(self) -> dict[str, object]:
+        """All that shapes a manifest besides the file. It holds no secret."""
+        chain = hashlib.sha256(self.identity.chain.encode()).hexdigest()
+        return {
+            "chain_sha256": chain,
+            "source_type": self.statement.source_type,
+            "timestamped": self.timestamp_server is not None,
+        }
+
+    def would_sign(self, manifests: bytes) -> bool:
+        """Whether stored credentials have this signer and this statement."""
+        try:
+            found = read_stored(manifests, None)
+        except FileError:
+            return False
+        return (
+            found.serial_number == self.identity.serial_number
+            and self.identity.leaf in manifests
+            and found.is_timestamped == (self.timestamp_server is not None)
+            and found.source_types == tuple(filter(None, [self.statement.source_type]))
+        )
+
+    def _with_history(self, marked: Asset, identifier: bytes, parent: Asset) -> SignedAsset | None:
         offline = replace(self, timestamp_server=None)  # a server that fails must not cost the history
         try:
             redactions = redactions_for(*parent, strip_metadata=self.statement.strip_metadata)
-            sealed = offline._signed(marked, identifier, parent, redactions)
+            signed = offline._signed(marked, identifier, parent, redactions)
         except (c2pa.C2paError, FileError):
             return None
-        if may_hide_picture(sealed.manifests):
+        if may_hide_picture(signed.manifests):
             return None
-        return self._signed(marked, identifier, parent, redactions) if self.timestamp_server else sealed
+        return self._signed(marked, identifier, parent, redactions) if self.timestamp_server else signed
 
     def _signed(
         self, marked: Asset, identifier: bytes, parent: Asset | str, redactions: Sequence[str] = ()
-    ) -> Sealed:
+    ) -> SignedAsset:
         """A `parent` that is only a media type brings no history."""
         data = fitted_for_manifest(marked.data, 0)
         for _ in range(_MOST_PASSES):
-            sealed = self._sign_once(marked._replace(data=data), identifier, parent, redactions)
+            signed = self._sign_once(marked._replace(data=data), identifier, parent, redactions)
             # A gain map's index counts the manifest's bytes, and the manifest signs that index.
-            fitted = fitted_for_manifest(marked.data, len(sealed.data) - len(marked.data))
+            fitted = fitted_for_manifest(marked.data, len(signed.data) - len(marked.data))
             if fitted == data:
                 break
             data = fitted
         else:
             raise FileError("the manifest's size does not settle, so the gain map could not be listed")
-        if not (check := read_embedded(sealed.data, marked.media_type)).credentials:
+        if not (check := read_embedded(signed.data, marked.media_type)).credentials:
             raise FileError(f"the new credentials {check.problem or 'are missing'}")
-        return sealed
+        return signed
 
     def _sign_once(
         self, marked: Asset, identifier: bytes, parent: Asset | str, redactions: Sequence[str]
-    ) -> Sealed:
+    ) -> SignedAsset:
         identity, server, output = self.identity, self.timestamp_server, io.BytesIO()
         host = None if server is None else _host_of(server)
         if isinstance(parent, str):
@@ -135,4 +159,4 @@ class Sealer:
         except c2pa.C2paError as error:
             doing = f"signing with a timestamp from {host} failed" if host else "the C2PA library refused"
             raise FileError(f"{doing}: {cause_of(error)}") from error
-        return Sealed(output.getvalue(), manifests)
+        return SignedAsset(output.getvalue(), manifests)

@@ -1,0 +1,108 @@
+"""The files that some files and folders stand for, and where their outputs go."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from .._atomic import PathLike, checked_path, describe
+from .._errors import FileError, InputError
+from .._media import suffixes_in_folders
+from .._streams import NO_PATH
+from .scratch import Scratch
+
+
+class Listed(NamedTuple):
+    """An input. A job that writes no file gives it no output, and only `embed` gives it a payload."""
+
+    path: Path
+    output: Path = NO_PATH
+    payload: bytes = b""
+    problem: FileError | None = None  # why it cannot be used, if that is already known
+
+
+class Listing:
+    """One item for each file, with folders expanded, and counted up front."""
+
+    def __init__(self, given: Iterable[Listed], *, videos: bool = False) -> None:
+        self._table = Scratch("CREATE TABLE files (path BLOB, output BLOB, payload BLOB, problem BLOB)")
+        rows = (row for each in given for row in _rows(each, videos))
+        self.count = self._table.insert("INSERT INTO files VALUES (?, ?, ?, ?)", rows)
+
+    @classmethod
+    def of(cls, paths: PathLike | Iterable[PathLike], *, videos: bool = False) -> Listing:
+        if isinstance(paths, str | os.PathLike):
+            paths = [paths]
+        if not isinstance(paths, Iterable):
+            raise InputError(f"expected a path or an iterable of paths, not {type(paths).__name__}")
+        return cls((Listed(checked_path(path)) for path in paths), videos=videos)
+
+    def __iter__(self) -> Iterator[Listed]:
+        for path, output, payload, problem in self._table.rows("SELECT * FROM files ORDER BY rowid"):
+            error = problem and FileError(problem.decode(errors="surrogatepass"))
+            yield Listed(Path(os.fsdecode(path)), Path(os.fsdecode(output)), payload, error)
+
+
+def into_folder(inputs: Sequence[Path], folder: Path) -> list[Listed]:
+    """Each input keeps its name within `folder`, but a lone folder's own name is left out."""
+    if os.path.lexists(folder) and not is_folder(folder):
+        raise FileError(f"cannot write into {folder}: it is not a folder")
+    if len(inputs) == 1 and is_folder(inputs[0]):
+        return [Listed(inputs[0], folder)]
+    # abspath gives "." and ".." their real names.
+    return [Listed(path, folder / Path(os.path.abspath(path)).name) for path in inputs]  # noqa: PTH100
+
+
+def is_folder(path: Path) -> bool:
+    """Unlike Path.is_dir, this never raises: opening the path later gives the better message."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
+def _rows(given: Listed, videos: bool) -> Iterator[tuple[bytes | None, ...]]:
+    """Of bytes, since SQLite's text cannot hold an undecodable file name."""
+    for name, problem in _files_in(given, videos):
+        output = given.output / Path(os.fsdecode(name)).relative_to(given.path)
+        yield name, os.fsencode(output), given.payload, problem
+
+
+def _files_in(given: Listed, videos: bool) -> Iterator[tuple[bytes, bytes | None]]:
+    """A file as it is, or a folder's files in order of name."""
+    if not is_folder(given.path):
+        yield os.fsencode(given.path), None
+        return
+    found = Scratch("CREATE TABLE found (path BLOB PRIMARY KEY, problem BLOB) WITHOUT ROWID")
+    barred = frozenset([] if given.output is NO_PATH else [os.path.realpath(given.output)])
+    scan = partial(_scan, given.path, barred)
+    if not found.insert(
+        "INSERT OR IGNORE INTO found VALUES (?, ?)", scan(suffixes_in_folders(videos=videos))
+    ):
+        has_videos = next(scan(suffixes_in_folders(videos=True)), None)
+        hint = "; embed and extract take its videos with --videos (videos=True)" if has_videos else ""
+        yield _unusable(given.path, f"the folder {given.path} holds no images{hint}")
+    yield from found.rows("SELECT path, problem FROM found ORDER BY path")
+
+
+def _unusable(path: Path, problem: str) -> tuple[bytes, bytes]:
+    return os.fsencode(path), problem.encode(errors="surrogatepass")
+
+
+def _scan(
+    folder: Path, barred: frozenset[str], suffixes: frozenset[str]
+) -> Iterator[tuple[bytes, bytes | None]]:
+    barred |= {os.path.realpath(folder)}  # a link back to a parent would never end
+    try:
+        with os.scandir(folder) as entries:
+            for entry in entries:
+                if entry.name.startswith("."):
+                    continue
+                path = folder / entry.name
+                if is_folder(path) if entry.is_symlink() else entry.is_dir():
+                    if os.path.realpath(path) not in barred:
+                        yield from _scan(path, barred, suffixes)
+                elif path.suffix.lower() in suffixes and (entry.is_symlink() or entry.is_file()):
+                    yield os.fsencode(path), None
+    except OSError as error:
+        yield _unusable(folder, f"cannot list the folder {folder}: {describe(error)}")

@@ -1,0 +1,93 @@
+"""What the commands that write files share: where outputs go, and what is said of each."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from .._atomic import checked_path
+from .._batch import Listed, into_folder, is_folder
+from .._errors import FileError
+from .._jobs.copies import Copy
+from .._media import EmbedReport, suffixes_in_folders
+from .._printable import as_text
+from .console import complain, progress, say, video_progress, warn
+
+JOURNAL = ".sidemark-journal"
+
+
+def outputs_for(inputs: Sequence[str], output: str) -> tuple[list[Listed], Path | None]:
+    """Each input with its output, and the place for a journal if there are several files."""
+    sources, target = [checked_path(name) for name in inputs], checked_path(output)
+    lone_file = len(sources) == 1 and not is_folder(sources[0])
+    if not _names_a_file(output, lone_file=lone_file):
+        return into_folder(sources, target), None if lone_file else target / JOURNAL
+    if not lone_file:
+        raise click.UsageError(f"With several inputs or a folder, -o must be a folder, and {output} is not")
+    if not is_folder(target.parent):
+        raise FileError(f"cannot write {target}: the folder {target.parent} does not exist")
+    return [Listed(sources[0], target)], None
+
+
+def _names_a_file(output: str, *, lone_file: bool) -> bool:
+    path = Path(output)
+    if is_folder(path) or output.endswith(("/", os.sep)):
+        return False
+    return os.path.lexists(path) or (
+        bool(path.suffix) if lone_file else path.suffix.lower() in suffixes_in_folders(videos=False)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Announcer:
+    as_json: bool
+    line: Callable[[Copy], str | None]  # what follows an output's name, if anything is said
+    status: str = "marked"  # of a new output
+    has_text: bool = False  # the payload is the user's own
+    tell: Callable[[str], None] = say
+
+    def all(self, copies: Iterable[Copy], total: int, unit: str = "file") -> Counter[str]:
+        """Counts the statuses."""
+        counts, before = Counter[str](), None
+        with video_progress(total):
+            for copy in progress(copies, total, unit):
+                # A bad input fails all of its recipients alike.
+                counts[self.one(copy, is_repeat=bool(copy.recipient) and str(copy.error) == before)] += 1
+                before = str(copy.error)
+        return counts
+
+    def one(self, copy: Copy, *, is_repeat: bool = False) -> str:
+        report, status = copy.report, "failed" if copy.error else self.status if copy.report else "skipped"
+        if copy.error and not is_repeat:
+            complain(str(copy.error))
+        for warning in report.warnings if report else ():
+            warn(f"{copy.output}: {warning}")
+        if self.as_json:
+            record = {
+                "path": str(copy.path),
+                **({"recipient": copy.recipient} if copy.recipient else {}),
+                "output": str(copy.output),
+                "status": status,
+                "hex": copy.payload.hex() if copy.payload else None,
+                **({"text": as_text(copy.payload)} if self.has_text and copy.payload else {}),
+                "psnr_db": report and (round(report.psnr_db, 2) if math.isfinite(report.psnr_db) else None),
+                "margin_db": report and round(report.margin_db, 2),
+                "strength": report and round(report.strength, 3),
+                "warnings": list(report.warnings) if report else [],
+                "error": copy.error and str(copy.error),
+            }
+            self.tell(json.dumps(record))
+        elif not copy.error and (line := self.line(copy)):
+            self.tell(f"{copy.output}: {line}")
+        return status
+
+
+def summary_of(report: EmbedReport) -> str:
+    return f"PSNR {report.psnr_db:.1f} dB, margin {report.margin_db:.1f} dB"

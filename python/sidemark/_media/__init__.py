@@ -1,0 +1,20 @@
+"""The kinds of file that can be marked, each behind one protocol. Nothing above asks which it has."""
+
+from .opening import load_first_frame, load_rgb, load_whole, open_medium, suffixes_in_folders
+from .options import MarkOptions, ReadOptions, check_arguments
+from .protocol import EmbedReport, Marker, Medium, progress_hook
+
+__all__ = [
+    "EmbedReport",
+    "MarkOptions",
+    "Marker",
+    "Medium",
+    "ReadOptions",
+    "check_arguments",
+    "load_first_frame",
+    "load_rgb",
+    "load_whole",
+    "open_medium",
+    "progress_hook",
+    "suffixes_in_folders",
+]

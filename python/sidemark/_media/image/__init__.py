@@ -1,0 +1,5 @@
+"""Still pictures, animations and files of several pages."""
+
+from .medium import ImageMedium
+
+__all__ = ["ImageMedium"]

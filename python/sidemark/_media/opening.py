@@ -1,0 +1,42 @@
+"""Opens an input as the medium that its contents show it to be."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._codecs import FirstFrame, Input, WholeFile
+from .._picture import DEFAULT_MAX_PIXELS
+from .._streams import FileInput, as_input, name_of, naming
+from .image import ImageMedium
+from .protocol import Medium
+from .video import VideoMedium
+
+_MEDIA: tuple[type[Medium], ...] = (ImageMedium, VideoMedium)
+
+
+def open_medium(source: FileInput, max_pixels: int) -> Medium:
+    given = as_input(source)
+    with naming(name_of(given)):
+        opened = Input(given, max_pixels)
+    # What nothing recognises is refused as an image, once it is used.
+    return next((each for each in _MEDIA if each.recognises(opened.start)), ImageMedium)(opened)
+
+
+def suffixes_in_folders(*, videos: bool) -> frozenset[str]:
+    """Other media than images are taken only on request, so that a job that ran before does the same."""
+    return ImageMedium.suffixes | (VideoMedium.suffixes if videos else frozenset())
+
+
+def load_first_frame(source: FileInput, max_pixels: int, *, salvage: bool = False) -> FirstFrame:
+    with open_medium(source, max_pixels) as medium:
+        return medium.picture(salvage=salvage)
+
+
+def load_whole(source: FileInput, max_pixels: int, *, salvage: bool = False) -> WholeFile:
+    with open_medium(source, max_pixels) as medium:
+        return medium.whole(salvage=salvage)
+
+
+def load_rgb(source: FileInput, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> NDArray[np.uint8]:
+    return load_first_frame(source, max_pixels).rgb()
