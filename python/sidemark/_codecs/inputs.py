@@ -32,17 +32,19 @@ class Input:
         self.close = weakref.finalize(self, self.cleanup.close)
         self.on_disk: io.FileIO | None = None
         self._bytes = source if isinstance(source, bytes) else None
-        with _reading():
+        with _reading(), contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.close)
             if isinstance(source, Path):
                 source = file = self.cleanup.enter_context(source.open("rb", buffering=0))
                 self.on_disk = file if file.seekable() else None
             self._stream = io.BytesIO(source) if isinstance(source, bytes) else source
             self.start = read_up_to(self._stream, SIGNATURE_BYTES)
-        if not self.start:
-            is_stream = self._bytes is None and self.on_disk is None
-            raise FileError(
-                "the stream is empty, or already at its end" if is_stream else "the file is empty"
-            )
+            if not self.start:
+                is_stream = self._bytes is None and self.on_disk is None
+                raise FileError(
+                    "the stream is empty, or already at its end" if is_stream else "the file is empty"
+                )
+            on_failure.pop_all()
 
     @cached_property
     def data(self) -> bytes:

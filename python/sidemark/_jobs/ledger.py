@@ -10,10 +10,9 @@ from PIL import Image
 from .._arrays import SupportsArray, is_image, raster_of
 from .._atomic import PathLike, checked_path
 from .._batch import Runner
-from .._codecs import FirstFrame
 from .._keys import Key
 from .._ledger import Store, export_csv
-from .._media import EmbedReport, MarkOptions, check_arguments
+from .._media import EmbedReport, FirstFrame, MarkOptions, check_arguments
 from .._picture import DEFAULT_MAX_PIXELS
 from .._streams import FileInput
 from .issue import COLLUDERS, Issuer

@@ -12,11 +12,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from PIL import Image
 
-from .._codecs import FirstFrame, turn_upright
 from .._errors import AlreadyMarkedError, FileError, InputError
 from .._keys import Key
 from .._ledger import Packed, Store
-from .._media import Medium, open_medium
+from .._media import FirstFrame, Medium, open_medium, turn_upright
 from .._reading import Reader
 from .._tracing import Features, Original, Reference, opencv_threads, signatures
 

@@ -35,11 +35,10 @@ from .._batch import (
     refuse_shared_outputs,
     stamp_of,
 )
-from .._codecs import CREDENTIALS_NOT_KEPT
 from .._credentials import Asset, Identity, ManifestSigner, Statement, check_signable
 from .._errors import EmbedError, SidemarkError
 from .._ledger import Packed, Signing, Store
-from .._media import EmbedReport, Marker, MarkOptions, load_whole
+from .._media import CREDENTIALS_NOT_KEPT, EmbedReport, Marker, MarkOptions, load_whole
 from .._reading import Reader
 from .._tracing import pixel_digest, require_opencv
 from .copies import Copy

@@ -12,11 +12,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._batch import digest_of
-from .._codecs import FirstFrame
 from .._errors import InputError
 from .._format import TryBudget
 from .._ledger import Mark, Store
-from .._media import load_first_frame
+from .._media import FirstFrame, load_first_frame
 from .._reading import Detection, Reader, Search
 from .._streams import FileInput
 from .._tracing import (

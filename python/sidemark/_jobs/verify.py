@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from .._codecs import WholeFile
 from .._credentials import EXPIRY, Credentials, load_roots, read_embedded, read_stored, require_sdk
 from .._errors import FileError
 from .._ledger import Signing, Store
-from .._media import load_whole
+from .._media import WholeFile, load_whole
 from .._reading import Detection, Reader
 from .._streams import FileInput
 from .._tracing import Likeness, Suspect, opencv_threads, pixel_digest, require_opencv, sightings_of_mark

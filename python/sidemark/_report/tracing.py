@@ -11,9 +11,9 @@ from PIL import Image, ImageDraw
 from .. import __version__
 from .._atomic import check_writable, write_atomically
 from .._batch import make_folder
-from .._codecs import turn_upright
 from .._errors import SidemarkError
 from .._jobs.trace import Evidence, Findings, Trace
+from .._media import turn_upright
 from .._tracing import FALSE_ALARM, Comparison, Rgb
 from .document import document, figure
 from .markup import tag
