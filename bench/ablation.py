@@ -53,7 +53,7 @@ RECIPES = {
 # The parts are the fine layer's. The coarse one would hide what they add, and rules index bits out.
 RECIPES = {name: replace(recipe, coarse_layer=False) for name, recipe in RECIPES.items()}
 Margins = dict[tuple[str, str], float]  # by recipe and edit, where the payload came back
-LOOKS = ("SSIMULACRA2", "PSNR", "Grain")  # kept beside the margins
+QUALITIES = ("SSIMULACRA2", "PSNR", "Grain")  # kept beside the margins
 _MATCHING_ROUNDS, _ALIKE = 4, 0.1  # the latter in points of SSIMULACRA2
 
 
@@ -83,8 +83,8 @@ def measure(number: int, path: Path, options: argparse.Namespace) -> Margins:
             marked, score = marked_as_visibly(recipe, margins.get(("Everything", "SSIMULACRA2")))
         except sidemark.EmbedError:
             continue
-        for look, value in zip(LOOKS, (score, psnr(image, marked), grain(image, marked)), strict=True):
-            margins[name, look] = value
+        for quality, value in zip(QUALITIES, (score, psnr(image, marked), grain(image, marked)), strict=True):
+            margins[name, quality] = value
         for edit in EDITS:
             found = Reader(key, tuning=recipe.tuning).first(Raster(edits.apply(edit, marked, seed=number)))
             if found and found.payload == payload:
@@ -120,9 +120,13 @@ def main() -> None:
     for name in RECIPES:
         read = sum((name, edit) in margins for margins in images for edit in EDITS)
         rows.append(
-            [name, *(cell(images, name, edit) for edit in EDITS + LOOKS), f"{read}/{len(paths) * len(EDITS)}"]
+            [
+                name,
+                *(cell(images, name, edit) for edit in EDITS + QUALITIES),
+                f"{read}/{len(paths) * len(EDITS)}",
+            ]
         )
-    print_table(["Embedder", *EDITS, *LOOKS, "Read"], rows)
+    print_table(["Embedder", *EDITS, *QUALITIES, "Read"], rows)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from common import Pixels, key_for, print_table
 from unmarked import unmarked
 
 from sidemark._format import FORMAT_1
-from sidemark._format.frame import MAX_TRIES
+from sidemark._format.message import MAX_TRIES
 from sidemark._picture import Raster
 from sidemark._reading import Reader
 
@@ -63,13 +63,13 @@ def main() -> None:
     with ProcessPoolExecutor(options.jobs) as pool:
         by_picture = pool.map(functools.partial(measure, options=options), range(len(pictures)), pictures)
         reads = [read for own in by_picture for read in own]
-    header = ["Searches", "Frames tried", "Bound on alarms", "Alarms seen"]
+    header = ["Searches", "Messages tried", "Bound on alarms", "Alarms seen"]
     print_table(
         ["Tag bits", *header], [row(bits, [r for r in reads if r.bits == bits]) for bits in SHORT_TAGS]
     )
     kinds = dict.fromkeys(read.kind for read in reads)
     print_table(["Pictures", *header], [row(kind, [r for r in reads if r.kind == kind]) for kind in kinds])
-    print(f"\nThe most frames in one search: {max(read.tries for read in reads)}, of {MAX_TRIES} allowed")
+    print(f"\nThe most messages in one search: {max(read.tries for read in reads)}, of {MAX_TRIES} allowed")
     print(f"With the whole tag the bound is {MAX_TRIES / 2**FORMAT_1.tag_bits:.1e} a call and key")
 
 

@@ -16,7 +16,7 @@ from fitting import (
     reading,
     record,
     search,
-    second_look,
+    second_weights,
     threshold,
     visibility,
     whole,
@@ -34,7 +34,7 @@ PARTS = {
     "power": power,
     "large": large,
     "reading": reading,
-    "second_look": second_look,
+    "second_weights": second_weights,
     "aim": aim,
     "margin": margin,
     "coarse": coarse,
@@ -70,7 +70,10 @@ def _parser() -> argparse.ArgumentParser:
     add("folders", type=Path, nargs="*", metavar="FOLDER")
     add("--only", type=_some_of(PARTS), default=list(PARTS), help=f"some of {','.join(PARTS)}")
     add(
-        "--effort", type=_within(int, 1, 20), default=Study.effort, help="rounds, probes and simulated frames"
+        "--effort",
+        type=_within(int, 1, 20),
+        default=Study.effort,
+        help="rounds, probes and simulated messages",
     )
     add("--most", type=_within(int, 1, 10**6), metavar="N", help="take at most N pictures from each folder")
     add("--hold-out", type=_within(float, 0.05, 0.95), default=1 / 3, metavar="SHARE")

@@ -102,7 +102,7 @@ def copies_of(number: int, path: Path) -> Iterator[Copy]:
         return
     recipe = replace(EVERYTHING if number % 6 else first_version(), index_bits=False)
     marked, tables = mark(Raster(pixels), payload, key, recipe=recipe).pixels, tables_for(key)
-    bits = np.unpackbits(np.frombuffer(tables.framer.seal(payload), np.uint8))
+    bits = np.unpackbits(np.frombuffer(tables.packer.pack(payload), np.uint8))
     codeword = FORMAT_1.codes(len(payload))[0].encode(bits, [])
     for edit, picture in _edited(Image.fromarray(marked), np.random.default_rng(number)):
         planes = Planes(Raster(np.asarray(picture)), FORMAT_1, 1)

@@ -56,8 +56,8 @@ def measure(name: str, picture: Pixels, slacks: list[float]) -> list[list[float]
         margins = {
             each.edit: weaker(trial.payload_db(each.symbols), each.pilot_db) for each in trial.after(EDITS)
         }
-        looks = *flat_changes(picture, trial.marked), ssimulacra2(picture, trial.marked)
-        rows.append([*looks, *(margins.get(edit, np.nan) for edit in EDITS)])
+        qualities = *flat_changes(picture, trial.marked), ssimulacra2(picture, trial.marked)
+        rows.append([*qualities, *(margins.get(edit, np.nan) for edit in EDITS)])
     return rows
 
 

@@ -31,7 +31,7 @@ class Issue:
             digest, Path(digest[:8]), packed(Reference.of(Raster(picture)), 1)
         )
         self.size = payload_size(colluders)
-        pack = tables_for(KEY).framer.seal
+        pack = tables_for(KEY).packer.pack
         wanted = [(name_of(number), Path(f"{number}.png")) for number in range(recipients)]
         self.payloads = [copy.payload for copy in self.store.reserve(self.number, self.size, wanted, pack)]
 

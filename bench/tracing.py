@@ -171,7 +171,7 @@ class Bench:
         codes, longest = FORMAT_1.codes(8), FORMAT_1.code_lengths[-1]
         for issue in self.fitted():
             copy = jpeg(issue.copies(1)[0], 75)
-            bits = np.unpackbits(np.frombuffer(tables_for(KEY).framer.seal(issue.payloads[0]), np.uint8))
+            bits = np.unpackbits(np.frombuffer(tables_for(KEY).packer.pack(issue.payloads[0]), np.uint8))
             clear = combined(residual_of(copy, issue), codes[0].length, (1.0,) * 8, [])
             word = max(
                 (code.closest(clear, bits) for code in codes), key=lambda path: path.correlation
@@ -189,16 +189,16 @@ class Bench:
             [[case, *(f"{1.3 * each / own[4]:.2f}" for each in own)] for case, own in worths.items()],
         )
 
-    def bound(self, frames_each=200_000, traces_each=40):
-        """Random frames against real residuals: a lone copy, three colluders, and no mark at all."""
+    def bound(self, messages_each=200_000, traces_each=40):
+        """Random messages against real residuals: a lone copy, three colluders, and no mark at all."""
         random, chances = np.random.default_rng(0), (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
         allowances = (1.0, 0.3, 0.1)
-        passed, named, frame_count, trace_count = Counter(), Counter(), 0, 0
+        passed, named, message_count, trace_count = Counter(), Counter(), 0, 0
 
         def innocents(count):
-            frames = random.integers(0, 256, (count, 14), np.uint8)
-            frames[:, 5] &= 0xFE
-            return frames
+            messages = random.integers(0, 256, (count, 14), np.uint8)
+            messages[:, 5] &= 0xFE
+            return messages
 
         for number, issue in enumerate(self.fitted()):
             guilty = (1, 3, 0)[number % 3]
@@ -206,22 +206,22 @@ class Bench:
             residual = residual_of(jpeg(suspect, 75), issue)
             symbols = combined(residual, FORMAT_1.codes(8)[0].length, (1.0,) * 8, [])
             for place, code in enumerate(FORMAT_1.codes(8)):
-                tails = log_tail(code, symbols, scorer_for(code).score(symbols, innocents(frames_each)))
+                tails = log_tail(code, symbols, scorer_for(code).score(symbols, innocents(messages_each)))
                 passed.update({(place, chance): int((tails <= math.log(chance)).sum()) for chance in chances})
-            frame_count, trace_count = frame_count + frames_each, trace_count + traces_each
-            sealed = [list(tables_for(KEY).framer.seal(each)) for each in issue.payloads[:guilty]]
+            message_count, trace_count = message_count + messages_each, trace_count + traces_each
+            packed_words = [list(tables_for(KEY).packer.pack(each)) for each in issue.payloads[:guilty]]
             for allowance in allowances:
                 for _ in range(traces_each):
-                    frames = np.vstack([np.array(sealed, np.uint8).reshape(-1, 14), innocents(1000)])
+                    messages = np.vstack([np.array(packed_words, np.uint8).reshape(-1, 14), innocents(1000)])
                     named[allowance] += (
-                        max(Inquiry(allowance).score(residual, frames).named, default=-1) >= guilty
+                        max(Inquiry(allowance).score(residual, messages).named, default=-1) >= guilty
                     )
         print_table(
-            [f"Bound for one of {frame_count:,} innocent frames", *(f"{chance:g}" for chance in chances)],
+            [f"Bound for one of {message_count:,} innocent messages", *(f"{chance:g}" for chance in chances)],
             [
                 [
                     f"Share that passed, with {code.index_bits} index bits",
-                    *(f"{passed[place, chance] / frame_count:.1e}" for chance in chances),
+                    *(f"{passed[place, chance] / message_count:.1e}" for chance in chances),
                 ]
                 for place, code in enumerate(FORMAT_1.codes(8))
             ],
@@ -261,9 +261,9 @@ class Bench:
         def find(suspect):
             """As far as the first original that is aligned with the suspect and found alike."""
             seen = Suspect(Raster(suspect))
-            for look, numbers in enumerate(shortlists(store, seen)):
+            for detail, numbers in enumerate(shortlists(store, seen)):
                 for number in numbers:
-                    if next(sightings(seen, load_original(store, number).reference, [look]), None):
+                    if next(sightings(seen, load_original(store, number).reference, [detail]), None):
                         return number
             return None
 
@@ -277,7 +277,7 @@ class Bench:
         repost = edits.apply("repost", copy)
         works = {
             "embed": lambda: sidemark.embed(issue.picture, b"order-81", KEY),
-            f"Load and score {recipients:,} recipients, with every look": score,
+            f"Load and score {recipients:,} recipients, with every test": score,
             f"Find and align the original among {originals:,}": lambda: find(repost),
             f"A whole trace with {recipients:,} recipients": lambda: issue.trace(repost),
         }

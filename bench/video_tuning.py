@@ -68,7 +68,7 @@ def margins(data: bytes, recipe: Recipe, *, alone: bool = False) -> tuple[list[f
     """Of every third frame alone, and of those together."""
     tables, code = tables_for(KEY), FORMAT_1.codes(len(PAYLOAD))[0]
     codeword = code.encode(
-        np.unpackbits(np.frombuffer(tables.framer.seal(PAYLOAD), np.uint8)), np.zeros(0, np.uint8)
+        np.unpackbits(np.frombuffer(tables.packer.pack(PAYLOAD), np.uint8)), np.zeros(0, np.uint8)
     )
     frames = [luma_of(frame) for _, frame in timed_frames(data)]
     planes = Planes(frames[0], FORMAT_1, 1)

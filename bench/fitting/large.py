@@ -102,7 +102,7 @@ def _measure(sample: Sample, tuning: Tuning, loss: float | None) -> tuple[Measur
             rows.append((name, snrs, np.square(scores / needed) if needed else np.full(2, 1e6)))
 
     def cost(candidate: Tuning) -> float:
-        recipe, bits = replace(plan.recipe, tuning=candidate), plan.power.traits.frame_bits
+        recipe, bits = replace(plan.recipe, tuning=candidate), plan.power.traits.message_bits
         power = PowerMap(plan.host, plan.power.pitch, plan.tables, bits, recipe)
         power.raise_pilot(plan.power.pilot_gain)
         return visibility(power, tuning.visibility) ** 2

@@ -141,7 +141,7 @@ def _shares(trial: Trial) -> tuple[Vector, Vector]:
     doubled = []
     for number in range(_CHANNELS):
         tuning = Knobs(trial.tuning, f"power.by_pitch.*.channels.{number}").turned(math.log(2) / 2)
-        bits = plan.power.traits.frame_bits
+        bits = plan.power.traits.message_bits
         doubled.append(costs(PowerMap(plan.host, plan.power.pitch, plan.tables, bits, Recipe(tuning=tuning))))
     cost_shares, grain_shares = (doubled / costs(plan.power) - 1).T
     return cost_shares, grain_shares

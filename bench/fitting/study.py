@@ -32,7 +32,7 @@ class Sample:
         self.seed = zlib.crc32(self.name.encode())
         self.key, self.payload = key_for(self.seed), payload_for(self.seed, self.size)
         self.tables = tables_for(self.key)
-        self.message = np.unpackbits(np.frombuffer(self.tables.framer.seal(self.payload), np.uint8))
+        self.message = np.unpackbits(np.frombuffer(self.tables.packer.pack(self.payload), np.uint8))
         self.codes = FORMAT_1.codes(FORMAT_1.size_class(self.payload))
 
     def plan(self, tuning: Tuning, psnr: float | None = None, *, coarse_layer: bool = False) -> Plan:

@@ -17,8 +17,8 @@ from .study import Study
 
 CODES = [code for size in FORMAT_1.sizes for code in FORMAT_1.codes(size)]
 
-_FRAMES = 250  # for each code and unit of effort
-_SETTLING = 30  # frames
+_TRIALS = 250  # for each code and unit of effort
+_SETTLING = 30  # trials
 _FIRST_STEP_DB, _LEAST_STEP_DB = 0.5, 0.05
 
 
@@ -27,7 +27,7 @@ def _payload_bytes(code: DirtyPaperCode) -> int:
 
 
 def is_read(code: DirtyPaperCode, snr: float, random: np.random.Generator) -> bool:
-    """Whether a random frame is in a list as long as the reader's."""
+    """Whether a random message is in a list as long as the reader's."""
     count = list_size(_payload_bytes(code), code)
     message = random.integers(0, 2, code.message_bits, np.uint8)
     codeword = code.encode(message, random.integers(0, 2, code.index_bits))
@@ -35,11 +35,11 @@ def is_read(code: DirtyPaperCode, snr: float, random: np.random.Generator) -> bo
     return bool((messages == message).all(axis=1).any())
 
 
-def threshold_db(code: DirtyPaperCode, frames: int, random: np.random.Generator) -> float:
-    """A staircase: down after each frame that is read, and up after each that is not."""
+def threshold_db(code: DirtyPaperCode, trials: int, random: np.random.Generator) -> float:
+    """A staircase: down after each message that is read, and up after each that is not."""
     level, levels = -10 * math.log10(code.cone_tan2), []
-    for frame in range(_SETTLING + frames):
-        step = max(_FIRST_STEP_DB / (frame + 1), _LEAST_STEP_DB)
+    for trial in range(_SETTLING + trials):
+        step = max(_FIRST_STEP_DB / (trial + 1), _LEAST_STEP_DB)
         level += -step if is_read(code, 10 ** (level / 10), random) else step
         levels.append(level)
     return float(np.mean(levels[_SETTLING:]))
@@ -60,19 +60,19 @@ def fit_model(codes: Sequence[DirtyPaperCode], thresholds_db: Sequence[float]) -
 
 def fit(study: Study, tuning: Tuning) -> Tuning:
     random = np.random.default_rng([study.seed, 0])
-    thresholds = [threshold_db(code, _FRAMES * study.effort, random) for code in CODES]
+    thresholds = [threshold_db(code, _TRIALS * study.effort, random) for code in CODES]
     return dataclasses.replace(tuning, threshold=fit_model(CODES, thresholds))
 
 
 def report(study: Study, tunings: dict[str, Tuning]) -> None:
-    """On fresh frames, the same for each tuning."""
-    frames = 50 * study.effort
+    """On fresh messages, the same for each tuning."""
+    trials = 50 * study.effort
 
     def share(code: DirtyPaperCode, tuning: Tuning) -> str:
         random = np.random.default_rng([study.seed, code.message_bits, code.index_bits])
-        return f"{sum(is_read(code, needed_snr(code, tuning), random) for _ in range(frames)) / frames:.0%}"
+        return f"{sum(is_read(code, needed_snr(code, tuning), random) for _ in range(trials)) / trials:.0%}"
 
-    print(f"\nFrames read, of {frames}, at the SNR where half should be, with ever more index bits:")
+    print(f"\nMessages read, of {trials}, at the SNR where half should be, with ever more index bits:")
     rows = [
         [size, *(" ".join(share(code, each) for code in FORMAT_1.codes(size)) for each in tunings.values())]
         for size in FORMAT_1.sizes

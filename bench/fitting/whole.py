@@ -15,7 +15,7 @@ from .study import Study
 
 def _row(study: Study, tuning: Tuning) -> list[str]:
     margins: dict[str, list[float]] = {edit: [] for edit in study.edits}
-    looks = []
+    qualities = []
     for sample in study.held_out:
         try:
             marked = mark_planned(sample.plan(tuning, study.psnr, coarse_layer=True), sample.payload)
@@ -23,14 +23,14 @@ def _row(study: Study, tuning: Tuning) -> list[str]:
             print(f"{sample.name} was refused, and counts as lost: {error}")
             continue
         loss = study.loss(sample.pixels, marked.pixels)
-        looks.append((marked.psnr_db, 100 - loss, grain(sample.pixels, marked.pixels)))
+        qualities.append((marked.psnr_db, 100 - loss, grain(sample.pixels, marked.pixels)))
         for edit in study.edits:
             edited = Raster(edits.apply(edit, marked.pixels, seed=sample.seed))
             found = Reader(sample.key, tuning=tuning).first(edited)
             if found and found.payload == sample.payload:
                 margins[edit].append(found.margin_db)
     cells = [f"{len(own)} ({np.median(own):.1f})" if own else "0" for own in margins.values()]
-    return cells + ([f"{mean:.2f}" for mean in np.mean(looks, axis=0)] if looks else [""] * 3)
+    return cells + ([f"{mean:.2f}" for mean in np.mean(qualities, axis=0)] if qualities else [""] * 3)
 
 
 def report(study: Study, tunings: dict[str, Tuning]) -> None:

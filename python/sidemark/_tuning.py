@@ -75,8 +75,8 @@ class PowerTuning:
     fine_boost: Ramp = Ramp(between=(2500, 12000), gains=(3.0, 0.85))
     # For luma's pilot, against the harmonic mean of the main level's variance.
     pilot_boost: Ramp = Ramp(between=(60, 200), gains=(1.0, 1.4))
-    usual_bits: int = 112  # the frame of an 8-byte payload, for which the gains hold
-    pilot_load_exponent: float = -0.35  # the pilot's gain against the frame's length
+    usual_bits: int = 112  # the message of an 8-byte payload, for which the gains hold
+    pilot_load_exponent: float = -0.35  # the pilot's gain against the message's length
     # The game's two budgets: the attacker is taken to be about as careful as the marker.
     embedding_budget: float = 1.0
     attack_budget: float = 1.7
@@ -187,7 +187,7 @@ class CoarseTuning:
     # A large picture's fine layer reads from no thumbnail, so this one may cost more to reach a useful move.
     useful_move: float = 0.55
     most_points: Ramp = Ramp(between=(1.5, 3.0), gains=(0.0, 3.5))  # against the pitch
-    # At a given PSNR its part grows with the frame's length, up to this many times.
+    # At a given PSNR its part grows with the message's length, up to this many times.
     heaviest_load: float = 3.0
     largest_share: float = 0.35  # of the squared error, at a given PSNR
     shortest_move: float = 0.13  # a fainter layer would outlast no edit that the fine one does not
@@ -202,7 +202,8 @@ class AimTuning:
     noise: float = 15.0  # on each coefficient: that of a moderate JPEG
     hedge: float = 0.2  # the share of the host that an edit brings back, by changing the reader's weights
     slope: float = 0.75  # the reader's weight falls as a coefficient grows: this share of a change arrives
-    # A channel's say in the choice of codeword. The finest level and chroma are the first that edits remove.
+    # A channel's weight in the choice of codeword. The finest level and chroma are the first that edits
+    # remove.
     votes: tuple[float, ...] = (0.2, 0.1, 1.0, 1.0, 1.0, 1.0, 0.2, 0.2)
     lean: float = 1.4  # the host's lean towards a codeword outlasts compression better than the mark does
 
@@ -214,8 +215,8 @@ class ReadingTuning:
     # A coefficient's weight is (its local variance + the plane's floor) ** exponent.
     variance_floors: tuple[float, ...] = (12.0, 2.5)
     variance_exponent: float = -0.85
-    # Luma's law for a second look at a mark that shows but cannot be read. The marker cancels the host under
-    # the first law, but after heavy compression little of that is left, and another does better.
+    # Luma's law for a second set of weights at a mark that shows but cannot be read. The marker cancels the
+    # host under the first law, but after heavy compression little of that is left, and another does better.
     second_floor: float = 59.0
     second_exponent: float = -1.0  # a choice: the steepest that the core takes
     # What each channel is worth after compression, after shrinking, and after an edit that loses no detail.
@@ -250,12 +251,12 @@ class SearchTuning:
 
 @dataclass(frozen=True, kw_only=True)
 class ThresholdModel:
-    """Predicts the signal-to-noise ratio of a symbol at which the list decoder reads half of all frames."""
+    """Predicts the signal-to-noise ratio of a symbol at which the list decoder reads half of all messages."""
 
     # Each term is in dB above Shannon's limit for the code's rate. The limit is for reading every one of
-    # many long frames, so half of all short frames can be read a little below it.
-    offset: float = -0.252  # for a frame of 112 bits with no index bits
-    per_doubling: float = 0.527  # of the frame's length
+    # many long messages, so half of all short messages can be read a little below it.
+    offset: float = -0.252  # for a message of 112 bits with no index bits
+    per_doubling: float = 0.527  # of the message's length
     per_doubling_squared: float = -0.0392
     short_list: float = 0.134  # the reader lists fewer words of a code that has index bits
     puncturing: float = 1.46  # times the index bits for each symbol

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from format.second_reader import LUMA, decode, open_frame, parity, plane_of, shuffle, stream
+from format.second_reader import LUMA, decode, parity, plane_of, shuffle, stream, unpack_message
 
 BANDS = (((4, 8), 8, 1024), ((16, 24, 32, 48), 12, 2048), ((64, 96, 128), 16, 4096))
 ORDERS = 80
@@ -73,6 +73,6 @@ def read(pixels, secret):
             soft = np.cos(2 * np.pi * (projections / 2 ** (q / 3) - dither))
             for place, size_class in enumerate(classes):
                 shows = soft[:32] @ (1 - 2 * parity(place & np.arange(32))) > 10
-                if shows and (payload := open_frame(secret, decode(soft[32:], size_class, 0))):
+                if shows and (payload := unpack_message(secret, decode(soft[32:], size_class, 0))):
                     return payload
     return None

@@ -88,7 +88,7 @@ def cipher(secret, header, data):
     return bytes(a ^ b for a, b in zip(data, pad, strict=True))
 
 
-def open_frame(secret, frame):
+def unpack_message(secret, frame):
     header, short = frame[:6], frame[5] & 1
     padded = cipher(secret, header, frame[6:])
     if header_of(secret, padded, short) != header:
@@ -206,7 +206,7 @@ def read(pixels, secret, *, channels=(2, 3, 4, 5), side=None):
     for size_class in CLASSES:
         k = 8 * (6 + size_class)
         for index_count in (0, k // 8, k // 2):
-            payload = open_frame(secret, decode(sums, size_class, index_count))
+            payload = unpack_message(secret, decode(sums, size_class, index_count))
             if payload is not None:
                 return Reading(payload, size_class, index_count, side)
     return None

@@ -14,7 +14,7 @@ from format import second_coarse_reader, second_reader
 from format.second_reader import CHROMA, LUMA, Reading, read
 from sidemark import _core
 from sidemark._format import FORMAT_1, tables_for
-from sidemark._format.frame import Framer
+from sidemark._format.message import Packer
 from sidemark._marking import FINE_LAYER_ONLY, mark
 from sidemark._picture import Raster
 from sidemark._scheme import embedder
@@ -67,8 +67,8 @@ def coarse_vectors():
 def test_the_pages_test_vectors():
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
     stated = re.findall(r"\| `([^`]+)` \|$", page.split("## Test vectors")[1], re.MULTILINE)
-    frames = [Framer(KEY, FORMAT_1).seal(payload) for payload in (PAYLOAD, b"hi")]
-    assert [second_reader.open_frame(SECRET, frame) for frame in frames] == [PAYLOAD, b"hi"]
+    messages = [Packer(KEY, FORMAT_1).pack(payload) for payload in (PAYLOAD, b"hi")]
+    assert [second_reader.unpack_message(SECRET, message) for message in messages] == [PAYLOAD, b"hi"]
     buckets, signs = second_reader.carriers(SECRET, 2)
     first_tones = [second_reader.tones(SECRET, plane)[0] for plane in (LUMA, CHROMA)]
     lists = [
@@ -80,7 +80,7 @@ def test_the_pages_test_vectors():
         *coarse_vectors(),
     ]
     listed = [", ".join(str(round(float(item))) for item in items) for items in lists]
-    assert stated == [frame.hex() for frame in frames] + listed
+    assert stated == [message.hex() for message in messages] + listed
 
 
 @pytest.mark.parametrize("size_class", second_reader.CLASSES)
@@ -128,7 +128,7 @@ def test_every_grid_side(size, side):
 
 
 @pytest.mark.parametrize("channel", EVERY_CHANNEL)
-def test_each_channel_of_each_plane_holds_the_whole_frame(channel):
+def test_each_channel_of_each_plane_holds_the_whole_message(channel):
     image = sidemark.embed(photo((768, 512)), PAYLOAD, KEY, psnr=36)
     assert read(image, SECRET, channels=[channel]).payload == PAYLOAD
 

@@ -7,7 +7,7 @@ import numpy as np
 import sidemark
 from image.pictures import KEY, OTHER_KEY, marked_photo, photo
 from sidemark._format import FORMAT_1, tables_for
-from sidemark._format.frame import MAX_TRIES, Framer, TryBudget
+from sidemark._format.message import MAX_TRIES, Packer, TryBudget
 from sidemark._picture import Raster
 from sidemark._reading import Reader
 
@@ -27,13 +27,13 @@ def test_a_short_tag_raises_false_alarms_within_the_bound_that_the_tries_give():
         tries += MAX_TRIES - reader.budgets[0].left
     bound = tries / 2**bits
     assert bound > 100
-    # Half of all junk frames claim a padding, which is then nearly always impossible.
+    # Half of all junk messages claim a padding, which is then nearly always impossible.
     assert bound / 3 < alarms < bound
 
 
 def test_every_tag_test_is_counted_and_none_happens_past_the_cap(monkeypatch):
     raster, hashed = Raster(marked_photo()), []
-    monkeypatch.setattr(Framer, "_header", lambda *arguments: hashed.append(arguments) or -1)
+    monkeypatch.setattr(Packer, "_header", lambda *arguments: hashed.append(arguments) or -1)
     # A real mark whose tag never passes leads the reader through everything that it can try.
     reader = Reader(KEY)
     [budget] = reader.budgets
@@ -48,10 +48,10 @@ def test_every_tag_test_is_counted_and_none_happens_past_the_cap(monkeypatch):
 def test_the_deep_search_charges_every_hypothesis_to_each_keys_own_budget(monkeypatch):
     """A torn picture whose tag never passes leads the reader through tracks, parts and pieces."""
     torn, hashed = np.roll(marked_photo(), (150, 217), (0, 1)), []
-    monkeypatch.setattr(Framer, "_header", lambda *arguments: hashed.append(arguments[0]) or -1)
+    monkeypatch.setattr(Packer, "_header", lambda *arguments: hashed.append(arguments[0]) or -1)
     reader = Reader([OTHER_KEY, KEY])
     assert reader.every(Raster(torn)) == []
     spent = [MAX_TRIES - budget.left for budget in reader.budgets]
-    assert [hashed.count(tables_for(key).framer) for key in (OTHER_KEY, KEY)] == spent
+    assert [hashed.count(tables_for(key).packer) for key in (OTHER_KEY, KEY)] == spent
     assert spent[1] > 10_000
     assert reader.budgets[1].left > 0  # lists leave some tries for the best words of later places

@@ -42,7 +42,7 @@ def faint_part(name, strength, correction):
 
 def margin_of(seen):
     code = FORMAT_1.codes(len(PAYLOAD))[0]
-    word = code.encode(np.unpackbits(np.frombuffer(TABLES.framer.seal(PAYLOAD), np.uint8)), [])
+    word = code.encode(np.unpackbits(np.frombuffer(TABLES.packer.pack(PAYLOAD), np.uint8)), [])
     return Decoder(seen.despread(TABLES), FORMAT_1, TUNING).measure(PAYLOAD, code, word).margin_db
 
 

@@ -124,7 +124,7 @@ def test_reweighting_reads_a_mark_that_is_left_only_in_channels_that_no_weightin
 
 
 @pytest.mark.usefixtures("no_last_try")
-def test_a_second_look_reads_more_marks_after_heavy_compression():
+def test_a_second_weights_reads_more_marks_after_heavy_compression():
     first = ReadingTuning()
     same_look = Tuning(
         reading=ReadingTuning(second_floor=first.variance_floors[0], second_exponent=first.variance_exponent)

@@ -15,7 +15,7 @@ from format import second_coarse_reader
 from image.pictures import KEY, OTHER_KEY, PAYLOAD, jpeg, payload_in, photo, psnr, text_page
 from sidemark import edits
 from sidemark._format import FORMAT_1
-from sidemark._format.frame import MAX_TRIES
+from sidemark._format.message import MAX_TRIES
 from sidemark._locating import UNROUNDED
 from sidemark._marking import EVERYTHING, FINE_LAYER_ONLY, Plan, loop, mark
 from sidemark._marking.cautions import NO_COARSE_LAYER

@@ -1,4 +1,4 @@
-"""A margin of 0 dB means that half of all frames are read, for every code."""
+"""A margin of 0 dB means that half of all messages are read, for every code."""
 
 import numpy as np
 import pytest
@@ -18,26 +18,26 @@ def noisy(code, message, random, length):
 
 
 @pytest.mark.parametrize("size", FORMAT_1.sizes)
-def test_half_of_all_frames_are_in_the_list(size):
-    random, frames = np.random.default_rng([7, size]), 80
+def test_half_of_all_messages_are_in_the_list(size):
+    random, trials = np.random.default_rng([7, size]), 80
     for code in FORMAT_1.codes(size):
         count = list_size(size, code)
         listed = 0
-        for message in random.integers(0, 2, (frames, code.message_bits), np.uint8):
+        for message in random.integers(0, 2, (trials, code.message_bits), np.uint8):
             messages, _ = code.decode_list(noisy(code, message, random, code.length), count)
             listed += (messages == message).all(axis=1).any()
-        assert 0.28 < listed / frames < 0.72, code.index_bits
+        assert 0.28 < listed / trials < 0.72, code.index_bits
 
 
 @pytest.mark.parametrize(("size", "choice"), [(8, 0), (128, 2)])
 def test_the_whole_decoder_reads_half(size, choice):
-    code, framer = FORMAT_1.codes(size)[choice], tables_for(KEY).framer
-    random, frames, read = np.random.default_rng([8, size]), 40, 0
+    code, packer = FORMAT_1.codes(size)[choice], tables_for(KEY).packer
+    random, trials, read = np.random.default_rng([8, size]), 40, 0
     symbols = np.zeros((len(FORMAT_1.channels), FORMAT_1.buckets), np.float32)
-    for _ in range(frames):
+    for _ in range(trials):
         payload = random.bytes(size)
-        message = np.unpackbits(np.frombuffer(framer.seal(payload), np.uint8))
+        message = np.unpackbits(np.frombuffer(packer.pack(payload), np.uint8))
         symbols[2] = noisy(code, message, random, FORMAT_1.buckets)
-        found = Decoder(symbols, FORMAT_1, TUNING).decode(framer, TryBudget())
+        found = Decoder(symbols, FORMAT_1, TUNING).decode(packer, TryBudget())
         read += found is not None and found.payload == payload
-    assert 0.25 < read / frames < 0.75
+    assert 0.25 < read / trials < 0.75

@@ -13,14 +13,14 @@ CODES = FORMAT_1.codes(8)
 LENGTH = CODES[0].length
 
 
-def random_frames(random, count):
-    frames = random.integers(0, 256, (count, 14), np.uint8)
-    frames[:, 5] &= 0xFE  # the payload fills its class
-    return frames
+def random_messages(random, count):
+    messages = random.integers(0, 256, (count, 14), np.uint8)
+    messages[:, 5] &= 0xFE  # the payload fills its class
+    return messages
 
 
-def codeword(frame, code=CODES[0]):
-    return code.encode(np.unpackbits(frame), np.ones(code.index_bits, np.uint8))
+def codeword(message, code=CODES[0]):
+    return code.encode(np.unpackbits(message), np.ones(code.index_bits, np.uint8))
 
 
 def residual_of(random, signal, common=0.0):
@@ -37,10 +37,10 @@ def test_innocents_pass_no_more_often_than_the_bound_says(code, kind):
     symbols = (
         random.normal(size=LENGTH).clip(-4, 4)
         if kind == "noise"
-        else codeword(random_frames(random, 1)[0], code)
+        else codeword(random_messages(random, 1)[0], code)
     )
     symbols = symbols.astype(np.float32)
-    tails = log_tail(code, symbols, scorer_for(code).score(symbols, random_frames(random, 100_000)))
+    tails = log_tail(code, symbols, scorer_for(code).score(symbols, random_messages(random, 100_000)))
     shares = {chance: (tails <= math.log(chance)).mean() for chance in (1e-1, 1e-2, 1e-3)}
     assert all(share <= chance for chance, share in shares.items())
     if not code.index_bits:  # and the bound is no empty one
@@ -49,43 +49,47 @@ def test_innocents_pass_no_more_often_than_the_bound_says(code, kind):
 
 def test_a_gaussian_tail_would_be_no_bound():
     """Symbols depend on each other. The exact moments see that, so a codeword's own bound is 2^-111."""
-    frame = random_frames(np.random.default_rng(1), 1)
-    word = codeword(frame[0])
-    (tail,) = log_tail(CODES[0], word, scorer_for(CODES[0]).score(word, frame))
+    message = random_messages(np.random.default_rng(1), 1)
+    word = codeword(message[0])
+    (tail,) = log_tail(CODES[0], word, scorer_for(CODES[0]).score(word, message))
     assert -LENGTH / 2 < -111 * math.log(2) <= tail < -110.9 * math.log(2)
 
 
 def test_every_look_recipient_and_code_is_paid_for():
     random = np.random.default_rng(2)
-    frames, inquiry = random_frames(random, 50), Inquiry()
-    word = codeword(frames[7])
+    messages, inquiry = random_messages(random, 50), Inquiry()
+    word = codeword(messages[7])
     residual = Residual(
         np.pad(word, (0, 4096 - LENGTH), constant_values=1)[None], np.ones(1), np.zeros((1, 2, 4096))
     )
-    # The first call takes looks 1 to 3: one that names, and one for each weighting that finds nobody else.
-    for look in (1, 4):
-        scores = inquiry.score(residual, frames)
+    # The first call takes details 1 to 3: one that names, and one for each weighting that finds nobody else.
+    for detail in (1, 4):
+        scores = inquiry.score(residual, messages)
         assert scores.named == (7,)
-        price = look * (look + 1) * 3 * 50
+        price = detail * (detail + 1) * 3 * 50
         assert scores.log_bounds[7] == pytest.approx(math.log(price * 2.0**-111), abs=0.01)
         assert (scores.deviations > scores.threshold).nonzero()[0].tolist() == [7]
 
 
 def test_subtracting_one_colluder_exposes_the_next_and_nobody_else():
     random = np.random.default_rng(3)
-    frames = random_frames(random, 1000)
+    messages = random_messages(random, 1000)
     signal = (
-        30 * codeword(frames[5]) + 5 * codeword(frames[6], CODES[2]) + 0.8 * codeword(frames[7], CODES[1])
+        30 * codeword(messages[5])
+        + 5 * codeword(messages[6], CODES[2])
+        + 0.8 * codeword(messages[7], CODES[1])
     )
-    assert Inquiry().score(residual_of(random, signal, common=20), frames).named == (5, 6, 7)
+    assert Inquiry().score(residual_of(random, signal, common=20), messages).named == (5, 6, 7)
 
 
 def test_whole_inquiries_keep_a_loose_allowance():
     random, wrong = np.random.default_rng(4), 0
     for _ in range(30):
-        frames = random_frames(random, 300)
+        messages = random_messages(random, 300)
         named = (
-            Inquiry(0.3).score(residual_of(random, codeword(frames[0]) + codeword(frames[1])), frames).named
+            Inquiry(0.3)
+            .score(residual_of(random, codeword(messages[0]) + codeword(messages[1])), messages)
+            .named
         )
         assert set(named) >= {0, 1}
         wrong += len(named) > 2

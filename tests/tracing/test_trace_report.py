@@ -28,7 +28,7 @@ def test_the_page_shows_the_evidence_and_names_stay_text(issued, command):
         "UPDATE recipients SET name = '{}' WHERE name = 'Printer'".format(name.replace("'", "''")),
     )
     Store(Path("copies.db"), KEY).reserve(
-        1, 8, [(f"Reader {number}", Path("unsent.png")) for number in range(300)], tables_for(KEY).framer.seal
+        1, 8, [(f"Reader {number}", Path("unsent.png")) for number in range(300)], tables_for(KEY).packer.pack
     )
     mixture = rounded(np.mean([issued.copies[each] for each in NAMES[:2]], axis=0))
     mixture[200:270, 60:200] = scene("chelsea")[100:170, 100:240]

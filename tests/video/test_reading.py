@@ -12,7 +12,7 @@ import sidemark
 from image.pictures import OTHER_KEY, photo
 from sidemark._codecs.containers import CONTAINERS
 from sidemark._codecs.video.source import Video
-from sidemark._format.frame import MAX_TRIES
+from sidemark._format.message import MAX_TRIES
 from sidemark._marking import SequenceMarker
 from sidemark._media.video import reading
 from sidemark._media.video.reading import first_mark

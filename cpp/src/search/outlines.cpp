@@ -15,7 +15,7 @@ namespace {
 constexpr int kAngles = 360;    // over half a turn
 constexpr int kVoteSpread = 6;  // angles to either side of an edge point's own
 constexpr size_t kLines = 32;
-constexpr size_t kMargin = 6;  // an edge along the frame itself says nothing of perspective
+constexpr size_t kMargin = 6;  // an edge along the image's border says nothing of perspective
 constexpr float kFaintEdge = 1.5F, kClearEdge = 5;            // levels for each sample
 constexpr double kOppositeSine = 0.55, kAdjacentSine = 0.75;  // most and least, between two sides
 constexpr double kShortestSide = 0.12;                        // of the plane's mean side

@@ -11,10 +11,10 @@ from PIL import Image, ImageFilter, ImageOps
 from .backdrops import backdrop
 from .steps import CORNERS, Scene, Step, bent, blur, compress, mesh_corners, noise, projected, resize
 
-_FRAME = (1600, 1200)
+_CANVAS = (1600, 1200)
 _FOCAL_LENGTH = 1800
 _MOST_ROLL = 8  # degrees
-_BARREL = 0.01  # at the frame's side
+_BARREL = 0.01  # at the canvas's side
 _VIGNETTING = 0.15  # at its corners
 _BACKDROP_BLUR = 6
 _MESH_CELL = 50
@@ -29,18 +29,18 @@ def _turn(degrees: float) -> NDArray[np.float64]:
 
 def _pinhole(tilt: float, span: float, focal_length: float) -> Step:
     def step(image: Image.Image, scene: Scene) -> Image.Image:
-        zoom = span * min(_FRAME[0] / image.width, _FRAME[1] / image.height)
+        zoom = span * min(_CANVAS[0] / image.width, _CANVAS[1] / image.height)
         axis, roll = scene.random.uniform(0, 360), scene.random.uniform(-_MOST_ROLL, _MOST_ROLL)
         points = (CORNERS - 0.5) * image.size * zoom @ _turn(axis)
         depths = 1 + points[:, :1] * math.sin(math.radians(tilt)) / focal_length
         points = points * (math.cos(math.radians(tilt)), 1) / depths
-        corners = points @ _turn(roll - axis) + np.divide(_FRAME, 2)
+        corners = points @ _turn(roll - axis) + np.divide(_CANVAS, 2)
         if zoom < 1:  # Pillow's warp does not smooth
             image = resize(image, image.width * zoom, image.height * zoom)
-        frame = backdrop(_FRAME, image.mode, scene).filter(ImageFilter.GaussianBlur(_BACKDROP_BLUR))
-        outline = projected(Image.new("L", image.size, 255), corners, _FRAME)
-        frame.paste(projected(image, corners, _FRAME), mask=outline)
-        return frame
+        canvas = backdrop(_CANVAS, image.mode, scene).filter(ImageFilter.GaussianBlur(_BACKDROP_BLUR))
+        outline = projected(Image.new("L", image.size, 255), corners, _CANVAS)
+        canvas.paste(projected(image, corners, _CANVAS), mask=outline)
+        return canvas
 
     return step
 
@@ -72,7 +72,7 @@ def _exposure(image: Image.Image, scene: Scene) -> Image.Image:
 
 
 def camera(tilt: float, span: float, focal_length: float = _FOCAL_LENGTH) -> tuple[Step, ...]:
-    """`tilt` degrees off square. Seen square on, the picture would span the share `span` of the frame."""
+    """`tilt` degrees off square. Seen square on, the picture would span the share `span` of the canvas."""
     return _pinhole(tilt, span, focal_length), _barrel, blur(1.2), _exposure, noise(3), compress("JPEG", 85)
 
 

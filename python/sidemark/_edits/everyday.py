@@ -86,7 +86,7 @@ EVERYDAY_EDITS = {
     "rotate2": Edit("Rotated 1° to 3°", rotate(1, 3)),
     "rotate30": Edit("Rotated 10° to 50°", rotate(10, 50)),
     "border": Edit(
-        "A white frame, a tenth of the long side wide",
+        "A white border, a tenth of the long side wide",
         lambda image, _: ImageOps.expand(image, round(max(image.size) / 10), "white"),
     ),
     "screenshot": Edit(

@@ -2,7 +2,7 @@
 
 from .coarse import BANDS, GRID_SIDE, SYNC_SYMBOLS, Lattice
 from .definition import CHROMA, FORMAT_1, LUMA, ChannelBands, MarkFormat
-from .frame import Framer, TryBudget, as_payload
+from .message import Packer, TryBudget, as_payload
 from .tables import KeyTables, tables_for
 from .window import Window
 
@@ -14,10 +14,10 @@ __all__ = [
     "LUMA",
     "SYNC_SYMBOLS",
     "ChannelBands",
-    "Framer",
     "KeyTables",
     "Lattice",
     "MarkFormat",
+    "Packer",
     "TryBudget",
     "Window",
     "as_payload",

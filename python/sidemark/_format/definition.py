@@ -62,7 +62,7 @@ class SizeClass(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class MarkFormat:
-    version: int  # part of every subkey, so that no version reads another's frames
+    version: int  # part of every subkey, so that no version reads another's messages
 
     size_classes: tuple[SizeClass, ...]
     header_bytes: int
@@ -107,7 +107,7 @@ class MarkFormat:
         return next(size for size in self.sizes if size >= len(payload))
 
     def codes(self, size: int) -> tuple[_core.DirtyPaperCode, ...]:
-        """The codes that a frame of this size class may be in: one length, and ever more index bits."""
+        """The codes that a message of this size class may be in: one length, and ever more index bits."""
         return _codes(
             self.constraint_length,
             dict(self.size_classes)[size],

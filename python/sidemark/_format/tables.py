@@ -1,4 +1,4 @@
-"""Everything that a key decides: carriers, pilot, lattices and framing. Built on first use, and cached."""
+"""Everything that a key decides: carriers, pilot, lattices and packing. Built on first use, and cached."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .._keys import Key
 from .._scheme import Floats, KeyedHadamard, analyse
 from .coarse import BANDS, Lattice
 from .definition import FORMAT_1, MarkFormat, PilotBand
-from .frame import Framer
+from .message import Packer
 from .window import Window
 
 Tone = tuple[int, int, float]  # fx and fy in cycles for each period of the pilot, and the phase
@@ -41,7 +41,7 @@ def _tones(seed: bytes, plane: int, band: PilotBand) -> list[Tone]:
 class KeyTables:
     def __init__(self, key: Key, mark_format: MarkFormat) -> None:
         self.format, self._key = mark_format, key
-        self.framer = Framer(key, mark_format)
+        self.packer = Packer(key, mark_format)
         self._seed = key._derive("carriers", mark_format.version)
         self._hadamard = KeyedHadamard(self._seed, mark_format.buckets)
         self._slots = []  # by channel: each coefficient's bucket and sign, over the torus

@@ -152,7 +152,7 @@ class Issuer:
             unrecorded = [Reserved(0, name, b"", output, None) for name, output in wanted]
             return (source, unrecorded), Settled(source.problem)
         reserved = self._store.reserve(
-            source.original, self._size, wanted, tables_for(self._store.key).framer.seal
+            source.original, self._size, wanted, tables_for(self._store.key).packer.pack
         )
         output = partial(self._runner.output, force=self._force, resume=not self._force)
         copies = [(own, output(Listed(source.path, own.output))) for own in reserved]

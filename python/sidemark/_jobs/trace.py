@@ -135,15 +135,15 @@ class Tracer:
 
 
 def shortlists(store: Store, suspect: Suspect) -> Iterator[list[int]]:
-    """For each of the suspect's looks, the originals to try."""
+    """For each of the suspect's levels of detail, the originals to try."""
     stored = store.signatures()
     numbers = list(stored)
     if len(numbers) <= _FEW_ORIGINALS:
-        yield from itertools.repeat(numbers, Suspect.LOOKS)
+        yield from itertools.repeat(numbers, Suspect.DETAILS)
         return
     shortlist = Shortlist(list(stored.values()))
-    for look in range(Suspect.LOOKS):
-        yield [numbers[place] for place in shortlist.likeliest(suspect.features(look), _MOST_ORIGINALS)]
+    for detail in range(Suspect.DETAILS):
+        yield [numbers[place] for place in shortlist.likeliest(suspect.features(detail), _MOST_ORIGINALS)]
 
 
 class _Case:
@@ -158,7 +158,7 @@ class _Case:
         self._strays: dict[Mark, Region] = {}  # read, but not yet seen on their own originals
         self._unknown: bytes | None = None
         self._is_signed = False
-        self._examined: set[tuple[int, int]] = set()  # original and look
+        self._examined: set[tuple[int, int]] = set()  # original and detail
 
     def solve(self) -> tuple[Trace, Evidence | None]:
         self._read_blind("normal")
@@ -201,28 +201,30 @@ class _Case:
         return mark in self._named
 
     def _search_originals(self) -> None:
-        lists = shortlists(self._store, self.suspect) if self._only is None else [self._only] * Suspect.LOOKS
-        for look, numbers in enumerate(lists):
+        lists = (
+            shortlists(self._store, self.suspect) if self._only is None else [self._only] * Suspect.DETAILS
+        )
+        for detail, numbers in enumerate(lists):
             for number in numbers:
-                self._examine(number, look)
+                self._examine(number, detail)
                 # A whole payload leaves no doubt about which version of a picture this is.
                 if any(how == "read" for how, _ in self._named.values()):
                     return
             for mark in list(self._strays):
                 if mark.original not in numbers:
-                    self._examine(mark.original, look)
+                    self._examine(mark.original, detail)
             comparisons = filter(None, (each.comparison for each in self._shown.values()))
             if self._named or any(each.is_clean for each in comparisons):
                 return
 
-    def _examine(self, number: int, look: int) -> None:
-        if (number, look) in self._examined:
+    def _examine(self, number: int, detail: int) -> None:
+        if (number, detail) in self._examined:
             return
-        self._examined.add((number, look))
+        self._examined.add((number, detail))
         before = len(self._named)
         for pose in poses(load_original(self._store, number)):
             for comparison in itertools.islice(
-                sightings(self.suspect, pose.reference, [look]), MOST_SIGHTINGS
+                sightings(self.suspect, pose.reference, [detail]), MOST_SIGHTINGS
             ):
                 self._subtract(Evidence(number, pose, comparison))
                 if len(self._named) > before:

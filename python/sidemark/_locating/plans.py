@@ -37,8 +37,8 @@ SCALES = (0.85, 1.65)  # a little more than lies between two levels
 _ANY_SCALE = (0.5, 2.3)
 _COARSE_SCALES = (0.7, 1.9)
 _TILT_SCALES, _CLOSE_UP_SCALES = (1.0, 2.1), (1.0, 1.8)
-# The change of depth across the frame, as a share of the distance. These are 42° at a focal length
-# of 0.7 frame widths, and 40° at 0.9.
+# The change of depth across the image, as a share of the distance. These are 42° at a focal length
+# of 0.7 image widths, and 40° at 0.9.
 _STEEPEST, _STEEPEST_CLOSE_UP = 1.29, 0.93
 _LARGEST_SCALE = 2.8  # beyond it too few tones are left
 _OUTLINE_SIDE, _ROUGH_OUTLINE_SIDE = 310, 150  # at the second size, a screen's moiré has averaged out
@@ -201,16 +201,16 @@ def _tiles(level: Level, side: int, stride: float, scales: tuple[float, float], 
 
 def _tilts(pyramid: Pyramid, pitch: float, steepest: float, scales: tuple[float, float]) -> Steps:
     """A camera's perspective, where no outline gives it away."""
-    level, frame = level_for(pyramid, pitch), round(max(pyramid.planes.size) / pitch / 10) * 10
-    for to_image, matrix, scan in _tilted_maps(frame, pitch, level.to_image, steepest, scales):
+    level, width = level_for(pyramid, pitch), round(max(pyramid.planes.size) / pitch / 10) * 10
+    for to_image, matrix, scan in _tilted_maps(width, pitch, level.to_image, steepest, scales):
         yield Step([rectified(level, to_image, matrix, _SMALL_TILE)], scan)
 
 
 @functools.lru_cache(8)  # a batch has few sizes of picture
 def _tilted_maps(
-    frame: int, pitch: float, level: Affine, steepest: float, scales: tuple[float, float]
+    width: int, pitch: float, level: Affine, steepest: float, scales: tuple[float, float]
 ) -> list[tuple[Perspective, tuple[float, ...], Scan]]:
-    guesses = ((tilt.then(Affine.scaling(pitch)), own) for tilt, own in tilts(frame, _SMALL_TILE, steepest))
+    guesses = ((tilt.then(Affine.scaling(pitch)), own) for tilt, own in tilts(width, _SMALL_TILE, steepest))
     return [
         (to_image, to_level(to_image, _SMALL_TILE, level), Scan(scales=scales, corrections=corrections))
         for to_image, corrections in guesses

@@ -13,21 +13,21 @@ import math
 from .._picture import Affine, Perspective
 
 _STEEPEST = math.radians(42)
-_FOCAL_LENGTHS = (0.7, 2.0)  # in widths of the frame
+_FOCAL_LENGTHS = (0.7, 2.0)  # in widths of the image
 # How far neighbouring guesses differ at the side of a view, in its samples.
 _TILT_SPACING = 2.4
 _STRETCH_SPACING = 2.0
 
 
 @functools.lru_cache(8)
-def tilts(frame: int, side: int, steepest: float) -> list[tuple[Perspective, tuple[Affine, ...]]]:
-    """For a view of `side` samples at the centre of a frame that is `frame` wide, the least tilt first.
+def tilts(width: int, side: int, steepest: float) -> list[tuple[Perspective, tuple[Affine, ...]]]:
+    """For a view of `side` samples at the centre of an image that is `width` wide, the least tilt first.
 
-    Each is a map from the view to the frame, with the stretches that are left to try in it. `steepest`
-    is the most that depth changes across the frame, as a share of the distance.
+    Each is a map from the view to the image, with the stretches that are left to try in it. `steepest`
+    is the most that depth changes across the image, as a share of the distance.
     """
     spacing, step = _TILT_SPACING / (side / 2) ** 2, 4 * _STRETCH_SPACING / side
-    most = steepest / max(frame, 3 * side)
+    most = steepest / max(width, 3 * side)
     rings = range(-math.ceil(1.2 * most / spacing), math.ceil(1.2 * most / spacing) + 1)
     lattice = [(spacing * (i + j / 2), spacing * j * math.sqrt(0.75)) for i in rings for j in rings]
     guesses = []
@@ -36,7 +36,7 @@ def tilts(frame: int, side: int, steepest: float) -> list[tuple[Perspective, tup
         if slope > most:
             break
         least, widest = (
-            -math.log(math.cos(min(math.atan(max(slope + doubt, 0) * focal * frame), _STEEPEST)))
+            -math.log(math.cos(min(math.atan(max(slope + doubt, 0) * focal * width), _STEEPEST)))
             for focal, doubt in zip(_FOCAL_LENGTHS, (-spacing / 2, spacing / 2), strict=True)
         )
         middle = (least + widest) / 2 if slope else 0

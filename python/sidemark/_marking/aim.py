@@ -1,4 +1,4 @@
-"""The scheme's embedder at work on an image: from the host's coefficients to a change that carries a frame.
+"""The scheme's embedder at work on an image: from the host's coefficients to a change that carries a message.
 
 Everything that the reader will see besides the mark is side information: the picture, the pilot and, after
 a first round, the errors of rounding, clipping and any codec.
@@ -91,10 +91,10 @@ class Aimer:
         """The change of each level's coefficients, pilot included."""
         recipe, tuning = self._recipe, self._recipe.tuning.aim
         subspaces, votes, cones = [], [], []
-        for (subspace, unit_noise), say in zip(projections, tuning.votes, strict=False):
+        for (subspace, unit_noise), weight in zip(projections, tuning.votes, strict=False):
             noise = tuning.noise * unit_noise + tuning.hedge * subspace.host_power + 1e-30
             subspaces.append(subspace)
-            votes.append(say * math.sqrt(subspace.power) / (subspace.host_power + noise))
+            votes.append(weight * math.sqrt(subspace.power) / (subspace.host_power + noise))
             cones.append(_narrowest_cone(subspace, noise) if recipe.cancel_host else embedder.OPEN_CONE)
         code = embedder.choose_code(
             self.codes,

@@ -98,8 +98,8 @@ class Plan:
         return max(self.recipe.tuning.pilot.lowest_share * self.planned_score, self.least_score)
 
     def message(self, payload: bytes) -> NDArray[np.uint8]:
-        """The bits of the payload's frame."""
-        return np.unpackbits(np.frombuffer(self.tables.framer.seal(payload), np.uint8))
+        """The bits of the payload's message."""
+        return np.unpackbits(np.frombuffer(self.tables.packer.pack(payload), np.uint8))
 
     @functools.cached_property
     def without_coarse_layer(self) -> Plan:
@@ -136,13 +136,13 @@ class Plan:
         return move if self.coarse else 0.0
 
     def _at_psnr(self, psnr: float) -> _Start:
-        """The layers share the error as they usually do, but the coarse one's part grows with the frame.
+        """The layers share the error as they usually do, but the coarse one's part grows with the message.
 
         A lattice needs the same energy for every bit, and with less it adds almost nothing.
         """
         tuning, allowed, move = self.recipe.tuning, squared_error_for(psnr), 0.0
         if coarse := self.coarse:
-            load = max(self.power.traits.frame_bits / tuning.power.usual_bits, 1)
+            load = max(self.power.traits.message_bits / tuning.power.usual_bits, 1)
             move = coarse.move_for(tuning.coarse.points) * math.sqrt(min(load, tuning.coarse.heaviest_load))
             usual = unit_error(self.power) * usual_amplitude(self.power, tuning) ** 2
             share = min(1 / (1 + usual / (coarse.unit_error * move**2)), tuning.coarse.largest_share)

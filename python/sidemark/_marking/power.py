@@ -46,13 +46,13 @@ class Traits(NamedTuple):
     """All that the gains depend on."""
 
     pitch: float  # the image's pixels for each grid sample
-    frame_bits: int
+    message_bits: int
     fine_places: float  # of the finest level, that can hold a mark
     busyness: float  # the harmonic mean of the main level's variance
 
 
 class Gains(NamedTuple):
-    """The tuning, as it applies to one picture and one length of frame."""
+    """The tuning, as it applies to one picture and one length of message."""
 
     channels: list[float]
     fine_boost: float  # on the finest level's channels
@@ -75,8 +75,8 @@ def gains_for(traits: Traits, tuning: PowerTuning) -> Gains:
     fine_boost = np.interp(traits.fine_places, tuning.fine_boost.between, tuning.fine_boost.gains)
     # The host is not cancelled for the pilot, so a picture with no calm part drowns it first.
     pilots[LUMA] *= float(np.interp(traits.busyness, tuning.pilot_boost.between, tuning.pilot_boost.gains))
-    # A long frame cannot spare the calm places, and fails long before the pilot does.
-    load = max(traits.frame_bits / tuning.usual_bits, 1)
+    # A long message cannot spare the calm places, and fails long before the pilot does.
+    load = max(traits.message_bits / tuning.usual_bits, 1)
     pilots = [gain * load**tuning.pilot_load_exponent for gain in pilots]
     floor, evenness = at_pitch([row.variance_floor for row in rows]), at_pitch([row.evenness for row in rows])
     return Gains(
@@ -131,7 +131,7 @@ class PowerMap:
     """
 
     def __init__(
-        self, host: Observation, pitch: float, tables: KeyTables, frame_bits: int, recipe: Recipe
+        self, host: Observation, pitch: float, tables: KeyTables, message_bits: int, recipe: Recipe
     ) -> None:
         self.format, self.pitch, tuning = tables.format, pitch, recipe.tuning.power
         levels = self.format.levels[: len(host.bands)]
@@ -148,7 +148,7 @@ class PowerMap:
             by_plane[plane] += own
         main = counts[MAIN_LEVEL]
         busyness = main.sum() / float((main / (BIN_VARIANCES + _CALM_VARIANCE)).sum())
-        self.traits = Traits(pitch, frame_bits, counts[0].sum(), busyness)
+        self.traits = Traits(pitch, message_bits, counts[0].sum(), busyness)
         gains = gains_for(self.traits, tuning)
         self.finding = gains.finding
         laws = [

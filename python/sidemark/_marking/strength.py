@@ -86,8 +86,8 @@ def allowed_loss(
 
 
 def wanted_score(power: PowerMap, grid_side: int, tuning: Tuning) -> float:
-    """Of the pilot. A small picture has no small crops to serve, and a long frame fails before its pilot."""
-    load = max(power.traits.frame_bits / tuning.power.usual_bits, 1)
+    """Of the pilot. A small picture has no small crops to serve, and a long message fails first."""
+    load = max(power.traits.message_bits / tuning.power.usual_bits, 1)
     return (
         tuning.pilot.wanted
         * power.finding

@@ -23,7 +23,7 @@ _LEAST_SHARE = 0.05  # the next round must still have some power to aim
 
 
 def decode(observation: Observation, tables: KeyTables, tuning: Tuning) -> Decoded | None:
-    return Decoder(observation.despread(tables), tables.format, tuning).decode(tables.framer, TryBudget())
+    return Decoder(observation.despread(tables), tables.format, tuning).decode(tables.packer, TryBudget())
 
 
 def is_marked(host: Observation, tables: KeyTables, recipe: Recipe, miniature: Floats | None) -> bool:
@@ -36,7 +36,7 @@ def is_marked(host: Observation, tables: KeyTables, recipe: Recipe, miniature: F
         >= _TRACE
     ):
         fine = Decoder(host.despread(tables), tables.format, recipe.tuning)
-        if fine.decode(tables.framer, budget, lists=fine.is_promising):
+        if fine.decode(tables.packer, budget, lists=fine.is_promising):
             return True
     if not recipe.coarse_layer:
         return False

@@ -120,7 +120,7 @@ class Attempt:
 
     def _decoded(self, decoder: Decoder, *, lists: bool = True) -> Decoded | None:
         return decoder.decode(
-            self._tables.framer, self._budget, lists=lists and self._budget.left > self._reserve
+            self._tables.packer, self._budget, lists=lists and self._budget.left > self._reserve
         )
 
     def _marks_at(self, piece: Piece) -> Generator[Finding, None, bool]:
@@ -134,7 +134,12 @@ class Attempt:
             found = self._decoded(decoder, lists=is_thorough)
             if found is None and is_thorough and decoder.evidence >= _CLEAR_EVIDENCE:
                 found = self._from_a_part(observation, shift, left)
-            if found is None and count == 0 and decoder.has_hint and (other := observation.second_look()):
+            if (
+                found is None
+                and count == 0
+                and decoder.has_hint
+                and (other := observation.with_second_weights())
+            ):
                 observation = other
                 found = self._decoded(self._decoder(observation, shift))
             if found is None:

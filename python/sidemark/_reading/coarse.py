@@ -152,13 +152,13 @@ class CoarseReader:
         promising = []
         for guess in guesses:
             path = guess.code.decode(guess.soft_symbols())
-            frame = np.packbits(path.message).tobytes()
-            if frame not in tried and (payload := tables.framer.open(frame, budget)):
+            message = np.packbits(path.message).tobytes()
+            if message not in tried and (payload := tables.packer.unpack(message, budget)):
                 return self._detection(
                     guess.refined(path.codeword), payload, path.codeword, tables, key_index
                 )
-            tried.add(frame)
-            # With the codeword's own evidence, less what it takes to name one frame among all.
+            tried.add(message)
+            # With the codeword's own evidence, less what it takes to name one message among all.
             gain = _CONCENTRATION * path.correlation - _LOG_NORMALISER * guess.code.length
             gain -= guess.code.message_bits * math.log(2)
             log_odds = guess.log_odds + gain / 2  # halved, since a rough offset spoils it
@@ -219,14 +219,14 @@ class CoarseReader:
         self, guess: _Guess, tables: KeyTables, budget: TryBudget, tried: set[bytes], key_index: int
     ) -> Detection | None:
         code, soft = guess.code, guess.soft_symbols().astype(np.float64)
-        fine = max(self._fine_symbols(guess, tables), key=lambda look: fit(look, soft)[1].sum())
+        fine = max(self._fine_symbols(guess, tables), key=lambda own: fit(own, soft)[1].sum())
         # A channel that holds the codeword agrees with the coarse layer. Chance gives it one deviation.
         agreement = (fine * soft).mean(axis=1) - math.sqrt(0.5 / code.length)
         weights = np.append(guess.clarity / _SOFT_VARIANCE, np.maximum(agreement, 0) / guess.clarity)
         symbols = np.vstack([soft, fine])
         for _ in range(self._tuning.reading.reweighting_rounds):
             count = list_size(guess.size_class, code)
-            if found := open_best(code, weighted(weights, symbols), count, tables.framer, budget, tried):
+            if found := open_best(code, weighted(weights, symbols), count, tables.packer, budget, tried):
                 payload, codeword = found
                 return self._detection(guess.refined(codeword), payload, codeword, tables, key_index)
             codeword = code.decode(weighted(weights, symbols)).codeword
@@ -236,15 +236,15 @@ class CoarseReader:
         return None
 
     def _fine_symbols(self, guess: _Guess, tables: KeyTables) -> list[Vector]:
-        """Of each look, by channel, with noise of variance 1. A copy that was cropped gives only noise."""
+        """By set of weights and channel, with noise of variance 1. A cropped copy gives only noise."""
         placement = Placement.whole(self._planes, self._to_image(guess).inverse())
         if not placement.is_affordable:
             return [np.zeros((0, guess.code.length))]
         seen = Observation(self._planes, placement, self._tuning.reading)
         return [
-            Decoder(look.despread(tables), tables.format, self._tuning).values[:, : guess.code.length]
-            for look in (seen, seen.second_look())
-            if look
+            Decoder(own.despread(tables), tables.format, self._tuning).values[:, : guess.code.length]
+            for own in (seen, seen.with_second_weights())
+            if own
         ]
 
     def _to_image(self, guess: _Guess) -> Affine:
@@ -263,7 +263,7 @@ class CoarseReader:
     def _detection(
         self, guess: _Guess, payload: bytes, codeword: Floats, tables: KeyTables, key_index: int
     ) -> Detection:
-        fine = max((fit(look, codeword)[1] for look in self._fine_symbols(guess, tables)), key=np.sum)
+        fine = max((fit(own, codeword)[1] for own in self._fine_symbols(guess, tables)), key=np.sum)
         snrs = np.append(fine, fit(guess.soft_symbols()[None].astype(np.float64), codeword)[1])
         width, height = size = self._planes.size
         shown = size if fine.sum() * len(codeword) >= _CONFIRMS else (min(size),) * 2

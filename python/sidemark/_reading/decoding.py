@@ -3,7 +3,7 @@
 The reader knows neither the payload's length, nor the number of index bits, nor which channels survived.
 Every channel carries the same codeword, so where they agree over the first n symbols, n is likely its length.
 The channels are added with likely weights, and the Viterbi decoder lists the nearest codewords. Only the tag
-says whether one of them is a frame: everything else here just decides what is worth trying.
+says whether one of them is a message: everything else here just decides what is worth trying.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._format import Framer, MarkFormat, TryBudget
+from .._format import MarkFormat, Packer, TryBudget
 from .._scheme import Floats
 from .._tuning import Tuning
 
@@ -25,7 +25,7 @@ Vector = NDArray[np.float64]
 
 _LIST_SIZE, _CHEAP_CLASS = 512, 16
 # In deviations. An unmarked image seldom passes 3; a mark that can just be read shows about 5.
-# One that is left in a single channel shows less, and so even a hint is worth a second look.
+# One that is left in a single channel shows less, and so even a hint is worth a second set of weights.
 _HINT, _SOME_EVIDENCE, _GOOD_EVIDENCE = 2.5, 2.8, 4.0
 _HIGHEST_SNR = 1e6
 _PLENTY = 24576  # while this many are left, a promising list is twice as long
@@ -41,7 +41,7 @@ class Decoded(NamedTuple):
 
 
 def needed_snr(code: _core.DirtyPaperCode, tuning: Tuning) -> float:
-    """The signal-to-noise ratio of a symbol at which half of all frames are read."""
+    """The signal-to-noise ratio of a symbol at which half of all messages are read."""
     return tuning.threshold.needed_snr(code.message_bits, code.index_bits, code.length)
 
 
@@ -50,16 +50,16 @@ def margin_db(snrs: Vector, code: _core.DirtyPaperCode, tuning: Tuning) -> float
 
 
 def open_best(
-    code: _core.DirtyPaperCode, soft: Vector, count: int, framer: Framer, budget: TryBudget, tried: set[bytes]
+    code: _core.DirtyPaperCode, soft: Vector, count: int, packer: Packer, budget: TryBudget, tried: set[bytes]
 ) -> tuple[bytes, Floats] | None:
-    """The payload and codeword of the first frame that opens, among the `count` nearest. Adds to `tried`."""
-    messages, indices = code.decode_list(soft, count)
-    frames, size = np.packbits(messages).tobytes(), code.message_bits // 8
-    for rank in range(len(messages)):
-        frame = frames[rank * size : (rank + 1) * size]
-        if frame not in tried and (payload := framer.open(frame, budget)):
-            return payload, code.encode(messages[rank], indices[rank])
-        tried.add(frame)
+    """The payload and codeword of the first true message among the `count` nearest. Adds to `tried`."""
+    bits, indices = code.decode_list(soft, count)
+    messages, size = np.packbits(bits).tobytes(), code.message_bits // 8
+    for rank in range(len(bits)):
+        message = messages[rank * size : (rank + 1) * size]
+        if message not in tried and (payload := packer.unpack(message, budget)):
+            return payload, code.encode(bits[rank], indices[rank])
+        tried.add(message)
     return None
 
 
@@ -139,7 +139,7 @@ class Decoder:
         """The channels' sum under the likeliest weighting, with noise of variance 1."""
         return weighted(self._guesses[0].weights, self.values)
 
-    def decode(self, framer: Framer, budget: TryBudget, *, lists: bool = True) -> Decoded | None:
+    def decode(self, packer: Packer, budget: TryBudget, *, lists: bool = True) -> Decoded | None:
         """Without `lists`, only each code's best word is tried."""
         tried: set[bytes] = set()  # lists under similar weights overlap
         has_plenty = budget.left > _PLENTY
@@ -148,7 +148,7 @@ class Decoder:
                 break
             if count > 1 and self.is_promising and guess is self._guesses[0] and has_plenty:
                 count *= 2
-            if found := open_best(code, weighted(weights, guess.symbols), count, framer, budget, tried):
+            if found := open_best(code, weighted(weights, guess.symbols), count, packer, budget, tried):
                 return self.measure(found[0], code, found[1])
         return None
 
@@ -160,7 +160,7 @@ class Decoder:
     def _attempts(self) -> Iterator[tuple[_Guess, _core.DirtyPaperCode, Vector, int]]:
         """Cheapest first: each code's best word, and then runners-up, as far as the evidence repays."""
         for guess in self._guesses:
-            # A long frame that can be read always shows some evidence; a short one may not.
+            # A long message that can be read always shows some evidence; a short one may not.
             if guess.evidence >= _SOME_EVIDENCE or guess.size_class <= _CHEAP_CLASS:
                 for code in self._format.codes(guess.size_class):
                     yield guess, code, guess.weights, 1

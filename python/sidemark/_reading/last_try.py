@@ -40,7 +40,7 @@ class Whitened(Observation):
         self.weights = [(weights > 0).astype(np.float32) for weights in seen.weights]
         self.move(Affine())
 
-    def second_look(self) -> None:
+    def with_second_weights(self) -> None:
         """There are no weights to change."""
 
     def move(self, correction: Affine) -> None:

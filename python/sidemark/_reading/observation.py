@@ -67,7 +67,7 @@ class Observation:
         self.clear_padding(level, weights)
         return weights
 
-    def second_look(self) -> Observation | None:
+    def with_second_weights(self) -> Observation | None:
         """The same coefficients, with luma weighed for a heavily compressed copy."""
         other, tuning = copy.copy(self), self._tuning
         floors = (tuning.second_floor, *tuning.variance_floors[1:])

@@ -18,7 +18,7 @@ from .._scheme import Floats
 from .._tuning import ReadingTuning
 from .observation import Observation
 
-_LEAST_SAY = 0.2  # in deviations: a still picture can hide the pilot in all its frames alike
+_LEAST_WEIGHT = 0.2  # in deviations: a still picture can hide the pilot in all its frames alike
 _FINEST_LEVEL = 0  # a video has nothing there
 
 
@@ -47,13 +47,13 @@ class FrameSum(Observation):
         for total, bands in zip(self.bands, more, strict=True):
             total += bands
 
-    def second_look(self) -> None:
+    def with_second_weights(self) -> None:
         """The frames are gone, so they cannot be weighed again."""
 
     def _weighted(self, frame: Observation) -> list[Floats]:
         products = [bands * weights for bands, weights in zip(frame.bands, frame.weights, strict=True)]
-        say = max(_LEAST_SAY, *(self._pilot_score(products, tables) for tables in self._keys))
-        return [np.multiply(each, say, out=each) for each in products]
+        weight = max(_LEAST_WEIGHT, *(self._pilot_score(products, tables) for tables in self._keys))
+        return [np.multiply(each, weight, out=each) for each in products]
 
     def _pilot_score(self, products: list[Floats], tables: KeyTables) -> float:
         """In deviations."""

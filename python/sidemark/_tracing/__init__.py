@@ -9,7 +9,7 @@ from .informed import MOST_SIGHTINGS, InformedReader, read_residual
 from .opencv import opencv_threads, require_opencv
 from .pictures import Reference, Rgb, Suspect, pixel_digest
 from .residual import Original, Residual
-from .scoring import FALSE_ALARM, Frames, Inquiry, Scores, chance_of_reading
+from .scoring import FALSE_ALARM, Inquiry, Messages, Scores, chance_of_reading
 from .shortlist import Shortlist, signatures
 
 __all__ = [
@@ -17,10 +17,10 @@ __all__ = [
     "MOST_SIGHTINGS",
     "Comparison",
     "Features",
-    "Frames",
     "InformedReader",
     "Inquiry",
     "Likeness",
+    "Messages",
     "Original",
     "Reference",
     "Residual",

@@ -80,10 +80,10 @@ def likeness(suspect: Suspect, reference: Reference) -> Likeness:
 
 
 def sightings(
-    suspect: Suspect, reference: Reference, looks: Iterable[int] = range(Suspect.LOOKS)
+    suspect: Suspect, reference: Reference, details: Iterable[int] = range(Suspect.DETAILS)
 ) -> Iterator[Comparison]:
     """Each alignment under which the suspect shows the reference, the likeliest first."""
-    return _alike(suspect, reference, _guesses(suspect, reference, looks))
+    return _alike(suspect, reference, _guesses(suspect, reference, details))
 
 
 def sightings_of_mark(suspect: Suspect, reference: Reference, mark: Detection) -> Iterator[Comparison]:
@@ -133,12 +133,12 @@ def _from_mark(suspect: Suspect, reference: Reference, mark: Detection) -> Itera
             yield from (Guess(matrix, (x, y), is_negative) for is_negative in (False, True))
 
 
-def _guesses(suspect: Suspect, reference: Reference, looks: Iterable[int]) -> Iterator[Guess]:
-    for look in looks:
-        if look == 0:
+def _guesses(suspect: Suspect, reference: Reference, details: Iterable[int]) -> Iterator[Guess]:
+    for detail in details:
+        if detail == 0:
             yield from _whole(suspect, reference)
         doubtful = []
-        for guess in guesses(reference.features, suspect.features(look)):
+        for guess in guesses(reference.features, suspect.features(detail)):
             if guess.support >= _CLEAR_SUPPORT:
                 yield guess
             else:
@@ -217,11 +217,11 @@ def _other_colour(known: Rgb, seen: Rgb, trusted: Mask) -> Mask:
     )
     chosen = np.flatnonzero(trusted)[:: max(1, int(trusted.sum()) // 3000)]
     sample = terms[chosen].astype(np.float64)
-    say: NDArray[np.float64] = np.ones(len(chosen))
+    trust: NDArray[np.float64] = np.ones(len(chosen))
     for _ in range(3):
-        weighted = sample.T * say
+        weighted = sample.T * trust
         tone = np.linalg.solve(weighted @ sample + 1e-3 * np.eye(terms.shape[1]), weighted @ targets[chosen])
-        say = 1 / (1 + np.square(sample @ tone - targets[chosen]).mean(axis=1) / 100)
+        trust = 1 / (1 + np.square(sample @ tone - targets[chosen]).mean(axis=1) / 100)
     misses = np.square(terms @ tone.astype(np.float32) - targets).sum(axis=1)
     other: Mask = (misses > 3 * _COLOUR_TOLERANCE**2).reshape(trusted.shape)
     return other

@@ -23,7 +23,7 @@ MOST_SIGHTINGS = 2  # of one original: after two alignments that fit, a third ad
 
 def read_residual(residual: Residual, key: Key, budget: TryBudget) -> Decoded | None:
     decoder = Decoder(residual.symbols.astype(np.float32), FORMAT_1, TUNING)
-    return decoder.decode(tables_for(key).framer, budget)
+    return decoder.decode(tables_for(key).packer, budget)
 
 
 class InformedReader:

@@ -23,8 +23,9 @@ _WORKING_SIDE = 1500  # of a square with the least area that a large image is re
 _REFERENCE_SIDE = 720  # a little finer than the grid, which is all that a reader sees
 _LONGEST_SIDE = 16000  # OpenCV's warps stop at 32767
 _REFERENCE_FEATURES = 2000
-# A picture that fills the suspect is found in the first look, and one that is a small part in the second.
-_LOOKS = ((400, 1000), (1000, 4000))  # side, and number of features
+# A picture that fills the suspect is found at the first level of detail, and one that is a small part at the
+# second.
+_DETAILS = ((400, 1000), (1000, 4000))  # side, and number of features
 
 
 def as_rgb(raster: Raster) -> tuple[Rgb, int]:
@@ -64,21 +65,21 @@ def pixel_digest(raster: Raster) -> bytes:
 class Suspect:
     """A picture of unknown origin."""
 
-    LOOKS = len(_LOOKS)
+    DETAILS = len(_DETAILS)
 
     def __init__(self, raster: Raster) -> None:
         self.raster = raster
         self.pixels, self.pitch = as_rgb(raster)
         self._features: dict[int, Features] = {}
 
-    def features(self, look: int) -> Features:
-        """Each look is finer than the one before, and is taken only when it is asked for."""
-        if look not in self._features:
-            side, count = _LOOKS[look]
+    def features(self, detail: int) -> Features:
+        """Each level of detail is finer than the last, and is made only when it is asked for."""
+        if detail not in self._features:
+            side, count = _DETAILS[detail]
             scale = side / math.sqrt(self.pixels.shape[0] * self.pixels.shape[1])
             longest = _LONGEST_SIDE / 2 / max(self.pixels.shape)
-            self._features[look] = detect(self.pixels, min(scale, 1 + look, longest), count)
-        return self._features[look]
+            self._features[detail] = detect(self.pixels, min(scale, 1 + detail, longest), count)
+        return self._features[detail]
 
 
 class Reference:

@@ -32,7 +32,7 @@ _STIFFNESS = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """A suspect, seen in the frame of a reference."""
+    """A suspect, seen in the coordinates of a reference."""
 
     pixels: Rgb
     visible: NDArray[np.bool_]  # where the suspect has pixels at all
@@ -72,9 +72,9 @@ class _Warp:
         columns, rows = corners.astype(int).T
         basis = (self._down[rows, :, None] * self._across[columns, None]).reshape(len(corners), -1)
         misses = np.hypot(*shifts.T)
-        for _ in range(4):  # corners that the others do not bear out lose their say
-            say = weights / (1 + (misses / (2.5 * np.median(misses) + 0.02)) ** 4)
-            weighted = basis.T * say.astype(np.float64)
+        for _ in range(4):  # corners that the others do not bear out count for less
+            trust = weights / (1 + (misses / (2.5 * np.median(misses) + 0.02)) ** 4)
+            weighted = basis.T * trust.astype(np.float64)
             heights = np.linalg.solve(
                 weighted @ basis + _STIFFNESS * np.eye(basis.shape[1]), weighted @ shifts
             )

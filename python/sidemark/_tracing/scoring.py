@@ -1,16 +1,15 @@
-"""Names recipients by scoring their frames against a residual, under a bound on naming an innocent.
+"""Names recipients by scoring their messages against a residual, under a bound on naming an innocent.
 
-A frame's score is the correlation of its best codeword with the residual's symbols. An innocent's frame is
-random and owes nothing to the suspect, so the chance that it scores t or more is at most
-2^(index bits) * M(s) * exp(-s t) for every slope s. M is the moment generating function of a random
-codeword's correlation with these very symbols, and the core computes it exactly. Nothing is assumed about the
-picture.
+A message's score is the correlation of its best codeword with the residual's symbols. An innocent's message
+is random and owes nothing to the suspect, so the chance that it scores t or more is at most 2^(index bits) *
+M(s) * exp(-s t) for every slope s. M is the moment generating function of a random codeword's correlation
+with these very symbols, and the core computes it exactly. Nothing is assumed about the picture.
 
-One *look* scores every recipient against one vector. A trace takes several: for other weightings, alignments
-and originals, and again after each subtraction of those found. Look number j may spend 1 / (j (j + 1)) of the
+One *test* scores every recipient against one vector. A trace makes several: for other weightings, alignments
+and originals, and again after each subtraction of those found. Test number j may spend 1 / (j (j + 1)) of the
 allowance, which adds up to less than 1, and shares that among recipients and codes. A vector may depend on
-who has been named, but on nobody else's frame. So until an innocent is named, a trace takes the same looks as
-if the innocents had no frames at all, and the bound holds for each of those.
+who has been named, but on nobody else's message. So until an innocent is named, a trace makes the same tests
+as if the innocents had no messages at all, and the bound holds for each of those.
 """
 
 from __future__ import annotations
@@ -27,7 +26,7 @@ from .._format import FORMAT_1, TryBudget
 from .._scheme import Floats
 from .residual import Residual, Vector
 
-Frames = NDArray[np.uint8]  # a row of bytes for each, all of one size class
+Messages = NDArray[np.uint8]  # a row of bytes for each, all of one size class
 
 FALSE_ALARM = 1e-6
 
@@ -45,20 +44,20 @@ _MOST_ROUNDS = 40
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """By frame."""
+    """By message."""
 
     log_bounds: Vector  # of the chance that a trace gives any innocent such a score
-    named: tuple[int, ...]  # the frames under the allowance, in the order found
+    named: tuple[int, ...]  # the messages under the allowance, in the order found
     log_allowance: float
 
     @property
     def _log_chances(self) -> float:
-        """The price of the first look."""
+        """The price of the first test."""
         return math.log(2 * len(FORMAT_1.index_eighths) * len(self.log_bounds))
 
     @property
     def deviations(self) -> Vector:
-        """The bounds on a scale to plot: x stands for exp(-x^2 / 2), for one frame and code at first look."""
+        """For plotting: x stands for a bound of exp(-x^2 / 2), for one message, code and test."""
         deviations: Vector = np.sqrt(2 * np.maximum(self._log_chances - self.log_bounds, 0))
         return deviations
 
@@ -74,57 +73,57 @@ def scorer_for(code: _core.DirtyPaperCode) -> _core.Scorer:
 
 
 def log_tail(code: _core.DirtyPaperCode, symbols: Floats, scores: Floats) -> Vector:
-    """For each score, Chernoff's bound on the chance that a random frame's best codeword reaches it."""
+    """For each score, Chernoff's bound on the chance that a random message's best codeword reaches it."""
     moments = scorer_for(code).log_moments(symbols, _SLOPES) + code.index_bits * math.log(2)
     # Any slope gives a bound. The best changes from one to the next at these scores.
     best = np.searchsorted(np.diff(moments) / np.diff(_SLOPES), scores)
     return np.minimum(moments[best] - _SLOPES[best] * scores, 0)
 
 
-def chance_of_reading(frame_bytes: int, issued: int) -> float:
-    """A bound on the chance that any innocent's frame is among those that a trace decodes.
+def chance_of_reading(message_bytes: int, issued: int) -> float:
+    """A bound on the chance that any innocent's message is among those that a trace decodes.
 
     It has one budget of tries for reading blind, and one for reading with the original.
     """
-    return issued * 2 * TryBudget().left * 2.0 ** (1 - 8 * frame_bytes)
+    return issued * 2 * TryBudget().left * 2.0 ** (1 - 8 * message_bytes)
 
 
 class Inquiry:
-    """One trace's account of the looks that it has taken."""
+    """One trace's account of the tests that it has made."""
 
     def __init__(self, allowance: float = FALSE_ALARM) -> None:
-        self._log_allowance, self._looks = math.log(allowance), 0
+        self._log_allowance, self._tests = math.log(allowance), 0
 
-    def score(self, residual: Residual, frames: Frames) -> Scores:
-        """Looks, subtracts whoever it has named, and looks again, until no weighting shows anybody new."""
-        codes = FORMAT_1.codes(frames.shape[1] - FORMAT_1.header_bytes)
-        least = np.full(len(frames), np.inf)
+    def score(self, residual: Residual, messages: Messages) -> Scores:
+        """Tests, subtracts whoever it has named, and tests again, until no weighting shows anybody new."""
+        codes = FORMAT_1.codes(messages.shape[1] - FORMAT_1.header_bytes)
+        least = np.full(len(messages), np.inf)
         named: list[int] = []
         codewords: list[Floats] = []
         first = _THUMBNAIL_WEIGHTING if residual.pitch < _THUMBNAIL_PITCH else _WEIGHTINGS[0]
         for weighting in (first, *_WEIGHTINGS[1:]):
             for _ in range(_MOST_ROUNDS):
-                if len(named) == len(frames):
+                if len(named) == len(messages):
                     break
                 symbols = combined(residual, codes[0].length, weighting, codewords)
-                bounds = self._look(codes, symbols, frames)
+                bounds = self._test(codes, symbols, messages)
                 bounds[:, named] = np.inf
                 best = bounds.min(axis=0)
                 np.minimum(least, best, out=least)
                 found = np.flatnonzero(best <= self._log_allowance)
                 for number in found[np.argsort(best[found])].tolist():
                     code = codes[int(bounds[:, number].argmin())]
-                    codewords.append(code.closest(symbols, np.unpackbits(frames[number])).codeword)
+                    codewords.append(code.closest(symbols, np.unpackbits(messages[number])).codeword)
                     named.append(number)
                 if not len(found):
                     break
         return Scores(least, tuple(named), self._log_allowance)
 
-    def _look(self, codes: tuple[_core.DirtyPaperCode, ...], symbols: Floats, frames: Frames) -> Vector:
-        """By code and frame."""
-        self._looks += 1
-        price = math.log(self._looks * (self._looks + 1) * len(codes) * len(frames))
-        tails = [log_tail(code, symbols, scorer_for(code).score(symbols, frames)) for code in codes]
+    def _test(self, codes: tuple[_core.DirtyPaperCode, ...], symbols: Floats, messages: Messages) -> Vector:
+        """By code and message."""
+        self._tests += 1
+        price = math.log(self._tests * (self._tests + 1) * len(codes) * len(messages))
+        tails = [log_tail(code, symbols, scorer_for(code).score(symbols, messages)) for code in codes]
         return np.array(tails) + price
 
 

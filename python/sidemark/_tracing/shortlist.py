@@ -89,8 +89,8 @@ class Shortlist:
             places = np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(len(queries))
             distances = np.bitwise_count(self._bits[places] ^ bits[queries])
             close = np.flatnonzero(distances <= _FARTHEST)
-            say, queries = np.exp(-((distances[close] / _FALL) ** 2)), queries[close]
-            # A feature that is like many others, as letters are, has no more say in all than a rare one.
-            say /= np.bincount(queries, say, len(bits))[queries] + 0.3
-            votes += np.bincount(self._owners[places[close]], say, self._count)
+            weights, queries = np.exp(-((distances[close] / _FALL) ** 2)), queries[close]
+            # A feature that is like many others, as letters are, counts no more in all than a rare one.
+            weights /= np.bincount(queries, weights, len(bits))[queries] + 0.3
+            votes += np.bincount(self._owners[places[close]], weights, self._count)
         return votes

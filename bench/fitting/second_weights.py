@@ -1,4 +1,4 @@
-"""The weight law under which the reader looks again at a mark that it could not read."""
+"""The weight law under which the reader tries again, when it could not read a mark."""
 
 from collections.abc import Callable, Sequence
 
@@ -16,7 +16,7 @@ from .trial import score
 
 
 def _margins(study: Study, samples: Sequence[Sample], start: Tuning) -> Callable[[Tuning | None], Vector]:
-    """By edited copy, the better of its two looks under a tuning, or the first look alone."""
+    """By edited copy, the better of both sets of weights under a tuning, or the first alone."""
     copies = edited_copies(study, samples, start)
     first = best_margins(channels_of(copies, [edited.symbols for _, edited in copies]))
 
@@ -25,7 +25,7 @@ def _margins(study: Study, samples: Sequence[Sample], start: Tuning) -> Callable
             return first
         symbols = [
             Observation(edited.planes, edited.placement, tuning.reading)
-            .second_look()
+            .with_second_weights()
             .despread(trial.sample.tables)
             for trial, edited in copies
         ]
@@ -43,6 +43,9 @@ def fit(study: Study, tuning: Tuning) -> Tuning:
 
 def report(study: Study, tunings: dict[str, Tuning]) -> None:
     margins = _margins(study, study.held_out, next(iter(tunings.values())))
-    rows = [[name, f"{score(margins(each)):.2f}"] for name, each in {"one look": None, **tunings}.items()]
+    rows = [
+        [name, f"{score(margins(each)):.2f}"]
+        for name, each in {"the first weights alone": None, **tunings}.items()
+    ]
     print("\nScores in dB, held out, on the same marked copies:")
     print_table(["Values", "Under the best weights"], rows)

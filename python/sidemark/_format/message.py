@@ -1,4 +1,4 @@
-"""Authenticated, encrypted framing of a payload. docs/format.md specifies it."""
+"""The message that a mark carries: its payload, encrypted, and a tag. docs/format.md specifies it."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from .definition import FORMAT_1, MarkFormat
 
 MAX_PAYLOAD = FORMAT_1.sizes[-1]
 
-# A frame that was not made with the key passes with probability 2^-47, so a call that tries 2^15 frames
+# A message that was not made with the key passes with probability 2^-47, so a call that tries 2^15 messages
 # raises a false alarm with probability 2.3e-10. Three later formats may spend as much, and stay under 1e-9.
 MAX_TRIES = 1 << 15
 _RESERVE = 4096  # tries that lists leave for the best words of later places
 
 
 class TryBudget:
-    """The frames that one call may still test. Every test of a tag spends one."""
+    """The messages that one call may still test. Every test of a tag spends one."""
 
     def __init__(self, tries: int = MAX_TRIES) -> None:
         self.left = min(tries, MAX_TRIES)
@@ -48,8 +48,8 @@ def as_payload(payload: bytes | str) -> bytes:
     return bytes(payload)
 
 
-class Framer:
-    """Seals and opens frames. The tag doubles as the cipher's nonce, so a frame needs no room for one."""
+class Packer:
+    """From payload to message, and back. The tag is also the cipher's nonce, which saves room."""
 
     def __init__(self, key: Key, mark_format: MarkFormat) -> None:
         self._format = mark_format
@@ -69,18 +69,18 @@ class Framer:
         cipher.update(header)
         return (int.from_bytes(body) ^ int.from_bytes(cipher.digest(len(body)))).to_bytes(len(body))
 
-    def seal(self, payload: bytes) -> bytes:
+    def pack(self, payload: bytes) -> bytes:
         spare = self._format.size_class(payload) - len(payload)
         padded = payload + bytes((spare,)) * spare
         header = self._header(padded, int(spare > 0)).to_bytes(self._header_bytes)
         return header + self._crypt(header, padded)
 
-    def open(self, frame: bytes, budget: TryBudget) -> bytes | None:
-        if len(frame) - self._header_bytes not in self._format.sizes or not budget.spend():
+    def unpack(self, message: bytes, budget: TryBudget) -> bytes | None:
+        if len(message) - self._header_bytes not in self._format.sizes or not budget.spend():
             return None
-        header = frame[: self._header_bytes]
+        header = message[: self._header_bytes]
         short = header[-1] & 1
-        padded = self._crypt(header, frame[self._header_bytes :])
+        padded = self._crypt(header, message[self._header_bytes :])
         if (self._header(padded, short) ^ int.from_bytes(header)) >> self._ignored_bits:
             return None
         return padded[: -padded[-1] if short else None] or None
