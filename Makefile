@@ -34,7 +34,7 @@ define check_portable
 	@echo "All $$(wc -l <build/digests.txt) digests agree."
 endef
 
-.PHONY: demo test test-slow lint lint-python lint-cpp bench sanitized clang arm
+.PHONY: demo test test-slow mutants lint lint-python lint-cpp bench sanitized clang arm
 
 demo: .venv/sidemark.stamp
 	"$(BIN)/sidemark" demo
@@ -44,6 +44,9 @@ test: .venv/test.stamp
 
 test-slow: .venv/test.stamp
 	$(PYTEST) -m slow
+
+mutants: .venv/test.stamp
+	"$(BIN)/python" tests/mutants/run.py $(ONLY)
 
 lint: lint-python lint-cpp
 
