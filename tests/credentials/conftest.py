@@ -88,13 +88,13 @@ def quick(monkeypatch):
 
 
 @pytest.fixture
-def seal(tmp_path):
+def sign_scrap(tmp_path):
     """Signs a JPEG as `sign` does, but without the cost of marking it."""
 
-    def seal(data, parent, who=DESK, timestamp_server=None, **statement):
+    def sign_scrap(data, parent, who=DESK, timestamp_server=None, **statement):
         signer = ManifestSigner(
             Identity.load(**who.files(tmp_path)), Statement(**statement), timestamp_server
         )
         return signer.sign(Asset(data, "image/jpeg"), b"\1\2", Asset(parent, "image/jpeg"))
 
-    return seal
+    return sign_scrap

@@ -39,8 +39,8 @@ def assert_refused(desk, cause, options=""):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_algorithm_signs(seal, kind):
-    reader = reader_of(seal(SCRAP, SCRAP, party("A", ROOT, key=key_of(kind))).data)
+def test_each_algorithm_signs(sign_scrap, kind):
+    reader = reader_of(sign_scrap(SCRAP, SCRAP, party("A", ROOT, key=key_of(kind))).data)
     assert reader.get_validation_state() == "Trusted"
     assert reader.get_active_manifest()["signature_info"]["alg"] == kind
 
@@ -111,13 +111,13 @@ def test_an_intermediate_leads_to_the_root_and_a_key_in_the_chain_stays_private(
 
 
 @pytest.mark.parametrize("purpose", ["1.3.6.1.5.5.7.3.36", "1.3.6.1.4.1.62558.2.1"])
-def test_c2pas_other_key_usages_sign(seal, purpose):
-    data = seal(SCRAP, SCRAP, party("A", ROOT, purpose=x509.ObjectIdentifier(purpose))).data
+def test_c2pas_other_key_usages_sign(sign_scrap, purpose):
+    data = sign_scrap(SCRAP, SCRAP, party("A", ROOT, purpose=x509.ObjectIdentifier(purpose))).data
     assert read_embedded(data, JPEG, ROOT.pem.decode()).credentials.is_trusted
 
 
-def test_a_self_signed_namesake_of_the_root_is_not_trusted(seal):
-    data = seal(SCRAP, SCRAP, party("Root", None, key=key_of())).data
+def test_a_self_signed_namesake_of_the_root_is_not_trusted(sign_scrap):
+    data = sign_scrap(SCRAP, SCRAP, party("Root", None, key=key_of())).data
     assert not read_embedded(data, JPEG, ROOT.pem.decode()).credentials.is_trusted
 
 

@@ -3,6 +3,7 @@
 import datetime
 import http.server
 import io
+import json
 import shutil
 import subprocess
 import threading
@@ -100,7 +101,7 @@ def test_each_of_two_settings_is_enough_to_stop_a_fetch(server, monkeypatch):
 
 
 @needs_openssl
-def test_a_revocation_status_is_not_fetched(desk, seal, server):
+def test_a_revocation_status_is_not_fetched(desk, sign_scrap, server):
     address = x509.UniformResourceIdentifier(f"{server.address}/")
     access = x509.AuthorityInformationAccess(
         [x509.AccessDescription(AuthorityInformationAccessOID.OCSP, address)]
@@ -108,12 +109,21 @@ def test_a_revocation_status_is_not_fetched(desk, seal, server):
     who = party("Revocable", ROOT, more=[access])
     data = signed_by(SCRAP, who, issuers=[ROOT])
     assert desk.verify(data).trusted
-    sealed = seal(SCRAP, data, who, timestamp_server=f"{server.address}/time")
-    assert (len(assertions_of(sealed.data)), server.requests) == (2, ["/time"])
+    signed_asset = sign_scrap(SCRAP, data, who, timestamp_server=f"{server.address}/time")
+    assert (len(assertions_of(signed_asset.data)), server.requests) == (2, ["/time"])
 
     asking = {"verify": {"ocsp_fetch": True}, "trust": {"trust_anchors": ROOT.pem.decode()}}
     c2pa.Reader(JPEG, io.BytesIO(data), context=c2pa.Context.from_dict(asking))
     assert len(server.requests) == 2, "the SDK would ask, if it were let"
+
+
+@needs_openssl
+@pytest.mark.usefixtures("quick")
+def test_a_dated_file_is_finished_only_for_a_run_that_asks_for_a_date(desk, server):
+    dated = f"--timestamp-server {server.address}/time"
+    runs = [desk.run(f"sign photo.png -o out.jpg --resume --json {each}") for each in (dated, dated, "")]
+    assert [json.loads(run.out)["status"] for run in runs] == ["signed", "skipped", "failed"]
+    assert server.requests == ["/time"]
 
 
 def test_a_failing_timestamp_server_is_an_error_and_nothing_is_written(desk, server):

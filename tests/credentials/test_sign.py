@@ -16,6 +16,7 @@ from files.support import encoded, exif, opened, photo
 from files.test_gain_maps import MAP, hdr_file, listed_images
 from image.pictures import KEY, OTHER_KEY
 from sidemark._batch import writer
+from sidemark._credentials.signing import ManifestSigner
 from sidemark._jobs import sign as signing
 from sidemark._ledger.store import Store
 from tracing.scenes import query
@@ -187,3 +188,31 @@ def test_without_the_extra_one_line_names_it(desk, monkeypatch, words):
         monkeypatch.setitem(sys.modules, name, None)
     status, _, err = desk.run(words)
     assert (status, err.count("\n"), "pip install 'sidemark[c2pa]'" in err) == (2, 1, True)
+
+
+@pytest.mark.usefixtures("quick")
+def test_credentials_that_do_not_validate_are_never_written(desk, monkeypatch):
+    sign_once = ManifestSigner._sign_once
+
+    def faulty(signer, marked, *more):
+        signed = sign_once(signer, marked, *more)
+        is_scrap = len(marked.data) < 1000
+        return (
+            signed if is_scrap else signed._replace(data=signed.data.replace(b"watermarked", b"watermarkex"))
+        )
+
+    monkeypatch.setattr(ManifestSigner, "_sign_once", faulty)
+    with pytest.raises(sidemark.FileError, match="the new credentials are not valid"):
+        desk.sign("photo.png", "out.jpg")
+    assert not Path("out.jpg").exists()
+
+
+@pytest.mark.usefixtures("quick")
+def test_nor_is_a_signed_file_that_lost_its_mark(desk, monkeypatch):
+    sign = ManifestSigner.sign
+    monkeypatch.setattr(
+        ManifestSigner, "sign", lambda signer, _, identifier, parent: sign(signer, parent, identifier, parent)
+    )
+    with pytest.raises(sidemark.EmbedError, match="from the signed file"):
+        desk.sign("photo.png", "out.png")
+    assert not Path("out.png").exists()

@@ -9,6 +9,7 @@ from PIL import Image
 
 from batch.helpers import files_in, identity, posix_only, start, wait_until
 from credentials.chains import DESK, ROOT, party
+from credentials.manifests import signed_by
 from image.pictures import KEY
 from sidemark._media.image.marker import ImageMarker
 from tracing.scenes import query
@@ -36,7 +37,7 @@ def folder(desk):
 @pytest.fixture(params=["journal", "no journal"])
 def resumed(folder, request):
     if request.param == "no journal":
-        Path("out/.sidemark-journal").unlink()
+        Path("out/.sidemark-sign-journal").unlink()
     return lambda words="": folder(f"--resume {words}")
 
 
@@ -87,6 +88,43 @@ def test_nor_is_one_whose_files_have_changed(desk, resumed, change):
     assert [resumed(), resumed("--force")] == ["failed", "signed"]
 
 
+@pytest.mark.parametrize("is_added", [True, False])
+def test_nor_is_one_with_another_chain_for_the_same_signer(resumed, is_added):
+    DESK.files(Path(), *[ROOT] * (not is_added))
+    assert resumed("--force") == ("skipped" if is_added else "signed")
+    DESK.files(Path(), *[ROOT] * is_added)
+    assert resumed() == "failed"
+
+
+@pytest.mark.parametrize("first", ["", "--strip-metadata"])
+def test_nor_is_one_whose_history_was_stripped_otherwise(desk, first):
+    place = {"@context": {"exif": "http://ns.adobe.com/exif/1.0/"}, "exif:GPSLatitude": "51,28.6N"}
+    assertions = [{"label": "c2pa.metadata", "kind": "Json", "data": place}]
+    Path("in.png").write_bytes(
+        signed_by(Path("photo.png").read_bytes(), media_type="image/png", assertions=assertions)
+    )
+    runs = (first, first, "" if first else "--strip-metadata")
+    statuses = [
+        json.loads(desk.run(f"sign in.png -o out.png --json --resume {each}").out)["status"] for each in runs
+    ]
+    assert statuses == ["signed", "skipped", "failed"]
+
+
+def test_an_output_folder_within_one_of_several_inputs_is_passed_over(desk, folder):
+    for words, summary in (("", "2 signed, 1 failed"), ("--resume", "0 signed, 2 already done, 1 failed")):
+        assert desk.run(f"sign in photo.png -o in/out -j1 {words}").err.endswith(f"{summary}\n")
+
+
+def test_a_run_that_signs_nothing_leaves_nothing_and_spares_another_jobs_journal(desk):
+    Path("in").mkdir()
+    Path("in/bad.jpg").write_text("no picture")
+    assert (desk.run(SIGN).status, Path("out").exists()) == (2, False)
+    shutil.copy("photo.png", "in/bad.jpg")
+    Path("out").mkdir()
+    Path("out/.sidemark-journal").write_text('{"sidemark_journal": 1}\n')
+    assert (desk.run(SIGN).status, Path("out/.sidemark-journal").exists()) == (0, True)
+
+
 def test_a_run_with_no_failure_leaves_no_journal(folder):
     Path("in/bad.jpg").unlink()
     assert (folder("--resume"), [each.name for each in Path("out").iterdir()]) == ("skipped", ["a.jpg"])
@@ -124,7 +162,7 @@ del sqlite3.connect, signing.ManifestSigner.sign
         shutil.copy(name, f"in/{name[:4]}.png")
     with cluster(tmp_path, [spy]) as nodes:
         runs = [desk.run(f"{SIGN} --resume --scheduler {nodes.address}")]
-        Path("out/.sidemark-journal").unlink()
+        Path("out/.sidemark-sign-journal").unlink()
         runs.append(desk.run(f"{SIGN} --resume --scheduler {nodes.address}"))
     statuses = [[json.loads(line)["status"] for line in run.out.splitlines()] for run in runs]
     assert statuses == [["signed", "failed"], ["skipped", "failed"]]

@@ -210,3 +210,18 @@ def test_a_killed_run_is_finished_by_two_at_once():
     assert [(run.communicate()[1].count(b"error"), run.returncode) for run in runs] == [(0, 0), (0, 0)]
     assert early.items() <= on_disk().items() == recorded().items()
     assert query("copies.db", "SELECT count(*), count(DISTINCT sha256) FROM copies") == [(25, 25)]
+
+
+def test_an_output_folder_within_one_of_several_inputs_is_passed_over(command):
+    write_photo("in/a.png", 0, SIDE)
+    write_photo("b.png", 1, SIDE)
+    for name in "AB":
+        status, _, err = command(f"issue in b.png -o in/out --ledger copies.db -j1 --to {name}")
+        assert (status, err.splitlines()[-1]) == (0, "sidemark: 2 issued, 0 already done, 0 failed")
+
+
+@posix_only
+def test_a_pipe_in_an_outputs_place_is_refused_and_not_read(command):
+    Path("out/A").mkdir(parents=True)
+    os.mkfifo("out/A/a.png")
+    assert "not a regular file" in command(f"{ISSUE} {write_photo('a.png', 0, SIDE)} --to A").err

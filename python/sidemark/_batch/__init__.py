@@ -2,17 +2,16 @@
 
 from .clashes import refuse_overwriting, refuse_shared_outputs
 from .codec_output import owning_stderr, run_here
-from .journal import Entry, Journal, Stamp, digest_of, discard, receipt_for, stamp_of
+from .journal import Journal, digest_of, discard
 from .last_input import forget_all, shared_marker
 from .listing import Listed, Listing, into_folder, is_folder
-from .results import Results
 from .runner import Runner
 from .table import Layout, Row, read_table
-from .tasks import Settled, Step, Task
-from .writer import Output, make_folder
+from .tasks import Results, Settled, Step, Task
+from .writer import Copy, Output, Writer, Written, make_folder
 
 __all__ = [
-    "Entry",
+    "Copy",
     "Journal",
     "Layout",
     "Listed",
@@ -22,9 +21,10 @@ __all__ = [
     "Row",
     "Runner",
     "Settled",
-    "Stamp",
     "Step",
     "Task",
+    "Writer",
+    "Written",
     "digest_of",
     "discard",
     "forget_all",
@@ -33,10 +33,8 @@ __all__ = [
     "make_folder",
     "owning_stderr",
     "read_table",
-    "receipt_for",
     "refuse_overwriting",
     "refuse_shared_outputs",
     "run_here",
     "shared_marker",
-    "stamp_of",
 ]

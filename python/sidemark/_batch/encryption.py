@@ -27,7 +27,7 @@ from .._errors import SidemarkError
 from . import last_input
 from .tasks import Task
 
-VERSION = __version__  # a node that can look this up can also decrypt
+VERSION = __version__  # nodes are asked for this, which also shows that they can import `cryptography`
 
 _NONCE_BYTES = 12
 

@@ -36,6 +36,11 @@ class Entry(NamedTuple):
     fingerprint: str | None
     receipt: str | None
 
+    def fits(self, source: Path, output: Path, fingerprint: str | None) -> bool:
+        """The test for an old record. It may be of an output that was already older than its input."""
+        is_newer = (stamp := stamp_of(source)) is not None and self.stamp.mtime_ns >= stamp.mtime_ns
+        return is_newer and self.stamp == stamp_of(output) and self.fingerprint == fingerprint
+
 
 def stamp_of(path: Path) -> Stamp | None:
     try:
@@ -56,19 +61,7 @@ def digest_of(path: Path) -> str | None:
         return None
 
 
-def receipt_for(
-    key: Key, facts: Mapping[str, object], source: Path, sha256: str | None, output: Path
-) -> str | None:
-    """Binds the bytes of an input, whose digest is `sha256`, and those of its output to the job's facts."""
-    if not (written := sha256 and digest_of(output)):
-        return None
-    # The input's suffix helps to choose the output's format.
-    return _authenticate(
-        key, {"input_sha256": sha256, "input_suffix": source.suffix, "output_sha256": written, **facts}
-    )
-
-
-def _authenticate(key: Key, facts: Mapping[str, object]) -> str:
+def authenticate(key: Key, facts: Mapping[str, object]) -> str:
     """Changes with any of the facts, and gives away neither them nor the key."""
     text = json.dumps(facts, sort_keys=True, separators=(",", ":"))
     return hmac.digest(key._derive("journal", _SUBKEY_VERSION), text.encode(), "sha256")[:16].hex()
@@ -84,11 +77,14 @@ def discard(path: Path, *, finished: bool) -> None:
 class Journal:
     """Append-only. Losing its tail costs time but never correctness, so lines are not synced to disk."""
 
-    def __init__(self, path: Path, key: Key) -> None:
+    def __init__(self, path: Path, key: Key, *, at_once: bool = True) -> None:
+        """Without `at_once`, a new file is made only with its first record."""
         self._path = path
         self._folder = path.absolute().parent
         self._key = key
         self._earlier = Scratch("CREATE TABLE entries (output TEXT PRIMARY KEY, entry TEXT) WITHOUT ROWID")
+        if not (at_once or os.path.lexists(path)):
+            return
         with self._reporting_failure("write"):
             self._folder.mkdir(parents=True, exist_ok=True)
             with path.open("a+b") as file:
@@ -104,7 +100,11 @@ class Journal:
 
     def load(self) -> None:
         """Make what earlier runs recorded available to `find`."""
-        with self._reporting_failure("read"), self._path.open("rb") as file:
+        with (
+            self._reporting_failure("read"),
+            contextlib.suppress(FileNotFoundError),
+            self._path.open("rb") as file,
+        ):
             records = filter(None, map(_parse, iter(lambda: file.readline(_LONGEST_LINE), b"")))
             rows = ((ascii(output), json.dumps(entry)) for output, entry in records)
             self._earlier.insert("INSERT OR REPLACE INTO entries VALUES (?, ?)", rows)
@@ -126,7 +126,7 @@ class Journal:
     def fingerprint(self, source: Path, facts: Mapping[str, object]) -> str:
         """Of a job, with its input known only by name, size and time."""
         size, mtime_ns = stamp_of(source) or (None, None)
-        return _authenticate(
+        return authenticate(
             self._key, {"input": self._name(source), "size": size, "mtime_ns": mtime_ns, **facts}
         )
 

@@ -22,14 +22,18 @@ class Listed(NamedTuple):
     output: Path = NO_PATH
     payload: bytes = b""
     problem: FileError | None = None  # why it cannot be used, if that is already known
+    is_repeated: bool = False  # the item before or after it has the same input
 
 
 class Listing:
     """One item for each file, with folders expanded, and counted up front."""
 
-    def __init__(self, given: Iterable[Listed], *, videos: bool = False) -> None:
+    def __init__(
+        self, given: Iterable[Listed], *, videos: bool = False, leaving_out: Path | None = None
+    ) -> None:
+        """Within a folder, `leaving_out` is passed over, or else that folder's own output."""
         self._table = Scratch("CREATE TABLE files (path BLOB, output BLOB, payload BLOB, problem BLOB)")
-        rows = (row for each in given for row in _rows(each, videos))
+        rows = (row for each in given for row in _rows(each, videos, leaving_out or each.output))
         self.count = self._table.insert("INSERT INTO files VALUES (?, ?, ?, ?)", rows)
 
     @classmethod
@@ -41,9 +45,12 @@ class Listing:
         return cls((Listed(checked_path(path)) for path in paths), videos=videos)
 
     def __iter__(self) -> Iterator[Listed]:
-        for path, output, payload, problem in self._table.rows("SELECT * FROM files ORDER BY rowid"):
+        repeated = "EXISTS (SELECT 1 FROM files WHERE rowid IN (f.rowid - 1, f.rowid + 1) AND path = f.path)"
+        for path, output, payload, problem, more in self._table.rows(
+            f"SELECT *, {repeated} FROM files f ORDER BY rowid"
+        ):
             error = problem and FileError(problem.decode(errors="surrogatepass"))
-            yield Listed(Path(os.fsdecode(path)), Path(os.fsdecode(output)), payload, error)
+            yield Listed(Path(os.fsdecode(path)), Path(os.fsdecode(output)), payload, error, bool(more))
 
 
 def into_folder(inputs: Sequence[Path], folder: Path) -> list[Listed]:
@@ -61,27 +68,27 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path)  # noqa: PTH112
 
 
-def _rows(given: Listed, videos: bool) -> Iterator[tuple[bytes | None, ...]]:
+def _rows(given: Listed, videos: bool, leaving_out: Path) -> Iterator[tuple[bytes | None, ...]]:
     """Of bytes, since SQLite's text cannot hold an undecodable file name."""
-    for name, problem in _files_in(given, videos):
+    for name, problem in _files_in(given.path, videos, leaving_out):
         output = given.output / Path(os.fsdecode(name)).relative_to(given.path)
         yield name, os.fsencode(output), given.payload, problem
 
 
-def _files_in(given: Listed, videos: bool) -> Iterator[tuple[bytes, bytes | None]]:
+def _files_in(path: Path, videos: bool, leaving_out: Path) -> Iterator[tuple[bytes, bytes | None]]:
     """A file as it is, or a folder's files in order of name."""
-    if not is_folder(given.path):
-        yield os.fsencode(given.path), None
+    if not is_folder(path):
+        yield os.fsencode(path), None
         return
     found = Scratch("CREATE TABLE found (path BLOB PRIMARY KEY, problem BLOB) WITHOUT ROWID")
-    barred = frozenset([] if given.output is NO_PATH else [os.path.realpath(given.output)])
-    scan = partial(_scan, given.path, barred)
+    barred = frozenset([] if leaving_out is NO_PATH else [os.path.realpath(leaving_out)])
+    scan = partial(_scan, path, barred)
     if not found.insert(
         "INSERT OR IGNORE INTO found VALUES (?, ?)", scan(suffixes_in_folders(videos=videos))
     ):
         has_videos = next(scan(suffixes_in_folders(videos=True)), None)
         hint = "; embed and extract take its videos with --videos (videos=True)" if has_videos else ""
-        yield _unusable(given.path, f"the folder {given.path} holds no images{hint}")
+        yield _unusable(path, f"the folder {path} holds no images{hint}")
     yield from found.rows("SELECT path, problem FROM found ORDER BY path")
 
 

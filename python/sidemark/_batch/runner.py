@@ -15,12 +15,9 @@ from .._errors import InputError, MissingExtraError, SidemarkError
 from .._picture import check_threads
 from .codec_output import run_here
 from .cores import usable_cores
-from .journal import stamp_of
 from .listing import Listed, Listing
 from .processes import ProcessPool
-from .results import Results
-from .tasks import Outcome, Pool, Settled, Step, Task
-from .writer import Output
+from .tasks import Outcome, Pool, Results, Settled, Step, Task
 
 _Label = TypeVar("_Label")
 
@@ -52,12 +49,6 @@ class Runner:
     def locate(self, path: Path) -> Path:
         """`path` as a task must spell it: a cluster's workers have their own current folders."""
         return path.absolute() if self.scheduler else path
-
-    def output(self, file: Listed, *, force: bool, resume: bool) -> Output:
-        """As a task gets it. Without `resume`, whatever is in its place now is not this job's work."""
-        return Output(
-            self.locate(file.output), self.locate(file.path), force, None if resume else stamp_of(file.output)
-        )
 
     def run(
         self, steps: Iterable[tuple[_Label, Step[Outcome]]], count: int

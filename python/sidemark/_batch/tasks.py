@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar, cast
@@ -61,3 +61,23 @@ class Pool(Protocol):
 
     def close(self) -> None:
         """Drop unfinished tasks."""
+
+
+class Results(Iterator[Outcome]):
+    """An iterator that tells `operator.length_hint` how much is left, and that `close` stops early."""
+
+    def __init__(self, results: Generator[Outcome, None, None], total: int) -> None:
+        self._results = results
+        self._left = total
+
+    def __next__(self) -> Outcome:
+        result = next(self._results)
+        self._left -= 1
+        return result
+
+    def __length_hint__(self) -> int:
+        return self._left
+
+    def close(self) -> None:
+        self._results.close()
+        self._left = 0

@@ -13,22 +13,19 @@ from pathlib import Path
 import click
 
 from .._atomic import checked_path
-from .._batch import Listed, into_folder, is_folder
+from .._batch import Copy, Listed, into_folder, is_folder
 from .._errors import FileError
-from .._jobs.copies import Copy
 from .._media import EmbedReport, suffixes_in_folders
 from .._printable import as_text
 from .console import complain, progress, say, video_progress, warn
 
-JOURNAL = ".sidemark-journal"
 
-
-def outputs_for(inputs: Sequence[str], output: str) -> tuple[list[Listed], Path | None]:
+def outputs_for(inputs: Sequence[str], output: str, journal: str) -> tuple[list[Listed], Path | None]:
     """Each input with its output, and the place for a journal if there are several files."""
     sources, target = [checked_path(name) for name in inputs], checked_path(output)
     lone_file = len(sources) == 1 and not is_folder(sources[0])
     if not _names_a_file(output, lone_file=lone_file):
-        return into_folder(sources, target), None if lone_file else target / JOURNAL
+        return into_folder(sources, target), None if lone_file else target / journal
     if not lone_file:
         raise click.UsageError(f"With several inputs or a folder, -o must be a folder, and {output} is not")
     if not is_folder(target.parent):

@@ -14,14 +14,15 @@ from typing import Any
 import click
 
 from .._atomic import checked_path
-from .._batch import discard, is_folder
-from .._jobs.copies import Copy
+from .._batch import Copy, discard, is_folder
 from .._jobs.embed import EmbedJob, embed_batch, embed_file
 from .._jobs.manifest import read_manifest
 from .._keys import Key
 from . import options, pipes
 from .console import ResultStream, Status, note, say, say_aside, video_progress
-from .copies import JOURNAL, Announcer, outputs_for, summary_of
+from .copies import Announcer, outputs_for, summary_of
+
+_JOURNAL = ".sidemark-journal"
 
 
 @click.command()
@@ -96,7 +97,7 @@ def embed(
         replace(announcer, tell=say_aside if output == pipes.DASH else say).one(copy)
         return Status.ERROR if copy.error else Status.DONE
     else:
-        files, usual_journal = outputs_for(inputs, output)
+        files, usual_journal = outputs_for(inputs, output, _JOURNAL)
         jobs = [EmbedJob(each.path, each.output, payload) for each in files]
 
     results = embed_batch(
@@ -140,5 +141,5 @@ def _through_pipe(source: str, output: str, payload: bytes, key: Key, settings: 
 def _from_manifest(manifest: Path, encoding: str | None) -> tuple[Iterable[EmbedJob], Path | None]:
     # Without a place for a journal, --resume still works: it marks again and compares.
     has_place = os.path.isfile(manifest) and os.access(manifest.parent, os.W_OK)  # noqa: PTH113
-    journal = manifest.with_name(f".{manifest.name}{JOURNAL}") if has_place else None
+    journal = manifest.with_name(f".{manifest.name}{_JOURNAL}") if has_place else None
     return read_manifest(manifest, encoding=encoding), journal

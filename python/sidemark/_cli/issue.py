@@ -9,8 +9,7 @@ from typing import Any
 import click
 
 from .._atomic import checked_path
-from .._batch import Runner
-from .._jobs.copies import Copy
+from .._batch import Copy, Runner
 from .._jobs.issue import COLLUDERS, Issuer
 from .._jobs.recipients import as_names, read_recipients
 from .._ledger import Store, export_csv

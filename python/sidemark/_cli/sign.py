@@ -9,14 +9,15 @@ from typing import Any
 import click
 
 from .._atomic import checked_path
-from .._batch import Runner, discard
+from .._batch import Copy, Runner, discard
 from .._credentials import SOURCE_TYPES
-from .._jobs.copies import Copy
 from .._jobs.sign import Signer
 from .._ledger import Store
 from . import options, pipes
 from .console import Status, note
 from .copies import Announcer, outputs_for, summary_of
+
+_JOURNAL = ".sidemark-sign-journal"
 
 
 @click.command()
@@ -73,7 +74,7 @@ def sign(
     """
     if pipes.DASH in (*inputs, output):
         raise click.UsageError("This command takes files and folders, not -")
-    files, journal = outputs_for(inputs, output)
+    files, journal = outputs_for(inputs, output, _JOURNAL)
     marking = options.marking(**for_marking)
     signer = Signer(
         Store(checked_path(ledger_file), marking.key),

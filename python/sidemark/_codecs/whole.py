@@ -34,13 +34,14 @@ class WholeFile:
         """A digest of what else decides how the first frame's pixels look."""
         return _rendering(self.frame, self.metadata)
 
-    def is_same_but_for_credentials(self, other: WholeFile) -> bool:
-        first, second = (replace(each.metadata, lost=()) for each in (self, other))
-        fields = [
-            (each.media_type, each.rendering, [block.data for block in own.blocks], replace(own, blocks=()))
-            for each, own in ((self, first), (other, second))
-        ]
-        return fields[0] == fields[1] and np.array_equal(self.frame.raster.pixels, other.frame.raster.pixels)
+    def differs_only_in_credentials(self, other: WholeFile) -> bool:
+        def facts(file: WholeFile) -> tuple[object, ...]:
+            blocks = [block.data for block in file.metadata.blocks]
+            return file.media_type, file.rendering, blocks, replace(file.metadata, blocks=(), lost=())
+
+        return facts(self) == facts(other) and np.array_equal(
+            self.frame.raster.pixels, other.frame.raster.pixels
+        )
 
 
 def whole_file_of(file: ImageFile, name: str, *, salvage: bool) -> WholeFile:

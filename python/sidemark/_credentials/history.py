@@ -30,6 +30,17 @@ def redactions_for(data: bytes, media_type: str, *, strip_metadata: bool) -> lis
     return sorted(addresses)
 
 
+def is_stripped(manifests: bytes) -> bool | None:
+    """Whether a store's metadata assertions were redacted. None if it never had any."""
+    with reading(manifests, "application/c2pa") as reader:
+        store = json.loads(reader.detailed_json())
+    claim = store["manifests"][store["active_manifest"]]["claim"]
+    redacted = {address.rpartition("/")[2] for address in claim.get("redacted_assertions") or ()}
+    present = {label for each in store["manifests"].values() for label in each["assertion_store"]}
+    metadata = {label for label in redacted | present if label.startswith(_METADATA)}
+    return metadata <= redacted if metadata else None
+
+
 def _may_show(reader: Any, address: str, label: str, body: object) -> bool:
     if label.startswith(_THUMBNAIL):
         return True

@@ -16,8 +16,6 @@ class Identity:
     path: Path  # of the chain
     algorithm: str
     chain: str
-    leaf: bytes  # the signer's certificate, as DER
-    serial_number: str  # its own, in decimal
     private_key: bytes = field(repr=False)
 
     @classmethod
@@ -32,14 +30,7 @@ class Identity:
             raise InputError(f"cannot sign with the certificate {certificate}: {fault}")
         # Written anew, since the chain is published, and its file may hold the private key too.
         pem = certificates.certificates_as_pem(chain)
-        return cls(
-            certificate,
-            algorithm,
-            pem,
-            certificates.as_der(chain[0]),
-            str(chain[0].serial_number),
-            certificates.private_key_as_pem(key),
-        )
+        return cls(certificate, algorithm, pem, certificates.private_key_as_pem(key))
 
 
 def load_roots(path: Path) -> str:

@@ -27,8 +27,6 @@ class Credentials:
     is_trusted: bool
     has_expired: bool
     timestamp: str | None  # only from a trusted authority
-    is_timestamped: bool  # by anybody
-    serial_number: str | None
     source_types: tuple[str, ...]
     identifiers: tuple[str, ...]  # of the Sidemark marks that it binds, in hex
 
@@ -100,8 +98,6 @@ def _credentials(store: dict[str, Any]) -> Credentials:
         is_trusted="signingCredential.trusted" in passed and not failed,
         has_expired=_EXPIRED in failed,
         timestamp=signature.get("time") if "timeStamp.trusted" in _codes(store, "success") else None,
-        is_timestamped="time" in signature,
-        serial_number=signature.get("cert_serial_number"),
         source_types=tuple(
             dict.fromkeys(each.removeprefix(SOURCE_TYPE_PREFIX) for each in declared if isinstance(each, str))
         ),

@@ -7,6 +7,7 @@ import hashlib
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -14,13 +15,14 @@ from PIL import Image
 
 from .._codecs import fitted_for_manifest
 from .._errors import FileError, InputError
-from .history import may_hide_picture, redactions_for
+from .history import is_stripped, may_hide_picture, redactions_for
 from .identity import Identity
 from .manifest import Statement
 from .reading import read_embedded, read_stored
 from .sdk import c2pa, cause_of, context
 
 _MOST_PASSES = 3
+_SIGNATURE = b"c2pa.signature"  # the label of a manifest's last box. The active manifest comes last.
 
 
 class Asset(NamedTuple):
@@ -38,6 +40,12 @@ def check_signable(media_type: str) -> None:
     if media_type not in c2pa.Builder.get_supported_mime_types():
         name = media_type.removeprefix("image/").upper()
         raise InputError(f"{name} cannot hold Content Credentials; write .png or .jpg instead")
+
+
+def _signed_header(box: bytes) -> bytes:
+    """A signature box's protected COSE header, which holds the algorithm and the whole chain."""
+    start = box.index(b"\xd2\x84\x59") + 3  # CBOR: tag 18, four items, and bytes with a 16-bit length
+    return box[start : start + 2 + int.from_bytes(box[start : start + 2])]
 
 
 def _host_of(address: object) -> str:
@@ -59,11 +67,16 @@ class ManifestSigner:
         """Signs a scrap, offline, so that what the SDK has against a certificate is said once and first."""
         if self.timestamp_server is not None:
             _host_of(self.timestamp_server)
+        _ = self._scrap
+
+    @cached_property
+    def _scrap(self) -> bytes:
+        """The manifest of a picture of one pixel."""
         scrap = io.BytesIO()
         Image.new("L", (1, 1)).save(scrap, "PNG")
         asset = Asset(scrap.getvalue(), "image/png")
         try:
-            replace(self, timestamp_server=None)._signed(asset, b"\0", asset.media_type)
+            return replace(self, timestamp_server=None)._signed(asset, b"\0", asset.media_type).manifests
         except FileError as error:
             raise InputError(f"cannot sign with the certificate {self.identity.path}: {error}") from error
 
@@ -93,18 +106,19 @@ class ManifestSigner:
             "timestamped": self.timestamp_server is not None,
         }
 
-    def would_sign(self, manifests: bytes) -> bool:
-        """Whether stored credentials have this signer and this statement."""
+    def matches(self, manifests: bytes) -> bool:
+        """Whether stored credentials have this chain, this statement, and a timestamp if one is asked for."""
         try:
-            found = read_stored(manifests, None)
-        except FileError:
+            declared = read_stored(manifests, None).source_types
+            active = manifests[manifests.rindex(_SIGNATURE) :]
+            return (
+                _signed_header(active) == _signed_header(self._scrap.rpartition(_SIGNATURE)[2])
+                and (b"sigTst" in active) == (self.timestamp_server is not None)
+                and declared == tuple(filter(None, [self.statement.source_type]))
+                and is_stripped(manifests) in (None, self.statement.strip_metadata)
+            )
+        except (FileError, ValueError):
             return False
-        return (
-            found.serial_number == self.identity.serial_number
-            and self.identity.leaf in manifests
-            and found.is_timestamped == (self.timestamp_server is not None)
-            and found.source_types == tuple(filter(None, [self.statement.source_type]))
-        )
 
     def _with_history(self, marked: Asset, identifier: bytes, parent: Asset) -> SignedAsset | None:
         offline = replace(self, timestamp_server=None)  # a server that fails must not cost the history

@@ -3,15 +3,4 @@
 The modules are offered whole, so that a program loads only the jobs that it uses.
 """
 
-__all__ = [
-    "copies",
-    "embed",
-    "extract",
-    "issue",
-    "ledger",
-    "manifest",
-    "recipients",
-    "sign",
-    "trace",
-    "verify",
-]
+__all__ = ["embed", "extract", "issue", "ledger", "manifest", "recipients", "sign", "trace", "verify"]

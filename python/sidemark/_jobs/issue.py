@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 from .._atomic import Contents, sha256_of
 from .._batch import (
+    Copy,
     Listed,
     Listing,
     Output,
@@ -26,6 +27,7 @@ from .._batch import (
     Settled,
     Step,
     Task,
+    Writer,
     digest_of,
     into_folder,
     refuse_overwriting,
@@ -37,7 +39,6 @@ from .._ledger import Packed, Reserved, Store
 from .._media import EmbedReport, Marker, MarkOptions, load_first_frame
 from .._reading import Reader
 from .._tracing import require_opencv
-from .copies import Copy
 from .originals import admit, open_original
 
 # The most colluders, and the bytes of payload that they need. Each of n colluders gives 1 / n of a mixture,
@@ -53,14 +54,14 @@ class _Written(NamedTuple):
 
 class _Source(NamedTuple):
     path: Path
-    output: Path
+    name: Path  # of its copies, within each recipient's folder
     problem: SidemarkError | None = None
     sha256: str = ""
     original: int = 0
 
 
 _Outcomes = list[_Written | SidemarkError]
-_Batch = tuple[_Source, list[tuple[str, Path]]]  # with recipients, and the output of each
+_Share = tuple[_Source, list[tuple[str, Path]]]  # with recipients, and the output of each
 
 
 def payload_size(colluders: object) -> int:
@@ -80,34 +81,34 @@ class Issuer:
     ) -> None:
         require_opencv()
         self._store, self._runner, self._options = store, runner, options
-        self._size, self._force = payload_size(colluders), bool(force)
+        self._size, self._writer = payload_size(colluders), Writer(runner, store.key, bool(force), not force)
 
     def one(self, path: Path, output: Path, recipient: str) -> Copy:
         """One copy, in a folder that is made if need be."""
         refuse_overwriting([output], [path], self._store.path)
         self._store.check(create=True)
-        (source,) = self._admitted([_Source(path, output)])
+        (source,) = self._admitted([_Source(path, Path(output.name))])
         (copy,) = self._copies([(source, [(recipient, output)])], 1)
         return copy
 
     def many(self, inputs: Sequence[Path], folder: Path, recipients: Sequence[str]) -> Results[Copy]:
         """A copy of every image for every recipient, in a folder for each."""
-        files = list(Listing(into_folder(inputs, folder)))
+        files = list(Listing(into_folder(inputs, folder), leaving_out=folder))
         refuse_shared_outputs(files, on_any_disk=True)  # a recipient's disk may ignore case
         folders = [folder / name for name in self._store.folders(recipients)]
         sources = [_Source(each.path, each.output.relative_to(folder), each.problem) for each in files]
-        outputs = (own / source.output for own in folders for source in sources)
+        outputs = (own / source.name for own in folders for source in sources)
         refuse_overwriting(outputs, (source.path for source in sources), self._store.path)
         count = len(sources) * len(recipients)
         share = min(math.ceil(count / self._runner.width), _MOST_IN_A_TASK)
 
-        def batches() -> Iterator[_Batch]:
+        def shares() -> Iterator[_Share]:
             for source in admitted:
-                copies = [(name, own / source.output) for name, own in zip(recipients, folders, strict=True)]
+                copies = [(name, own / source.name) for name, own in zip(recipients, folders, strict=True)]
                 yield from ((source, copies[first : first + share]) for first in range(0, len(copies), share))
 
         admitted = self._admitted(sources)
-        return Results(self._copies(batches(), len(sources) * math.ceil(len(recipients) / share)), count)
+        return Results(self._copies(shares(), len(sources) * math.ceil(len(recipients) / share)), count)
 
     def _admitted(self, sources: Sequence[_Source]) -> list[_Source]:
         """Each with its original in the ledger, or with the reason why it cannot be issued."""
@@ -134,15 +135,15 @@ class Issuer:
                 admitted.append(source)
         return admitted
 
-    def _copies(self, batches: Iterable[_Batch], count: int) -> Generator[Copy, None, None]:
-        with contextlib.closing(self._runner.run(itertools.starmap(self._step, batches), count)) as results:
+    def _copies(self, shares: Iterable[_Share], count: int) -> Generator[Copy, None, None]:
+        with contextlib.closing(self._runner.run(itertools.starmap(self._step, shares), count)) as results:
             for (source, reserved), result in results:
                 outcomes = result if isinstance(result, list) else [result] * len(reserved)
                 pairs = list(zip(reserved, outcomes, strict=True))
                 written = ((own, each.sha256) for own, each in pairs if isinstance(each, _Written))
                 self._store.confirm([(own, sha256) for own, sha256 in written if sha256 != own.sha256])
                 for own, outcome in pairs:
-                    copy = Copy(source.path, own.output, own.payload or None, own.recipient)
+                    copy = Copy(source.path, own.output, own.payload, own.recipient)
                     yield copy.after(outcome.report if isinstance(outcome, _Written) else outcome)
 
     def _step(
@@ -154,8 +155,7 @@ class Issuer:
         reserved = self._store.reserve(
             source.original, self._size, wanted, tables_for(self._store.key).packer.pack
         )
-        output = partial(self._runner.output, force=self._force, resume=not self._force)
-        copies = [(own, output(Listed(source.path, own.output))) for own in reserved]
+        copies = [(own, self._writer.output(Listed(source.path, own.output))) for own in reserved]
         return (source, reserved), Task(source.path, partial(_write, copies, source.sha256, self._options))
 
 

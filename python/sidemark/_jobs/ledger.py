@@ -68,15 +68,7 @@ class Ledger:
         longer payload, which ordinary edits destroy sooner. The other options are those of `embed_file`.
         Raises AlreadyMarkedError if a deep search finds the key's mark in `source`.
         """
-        options = MarkOptions(
-            key=key,
-            strength=strength,
-            psnr=psnr,
-            quality=quality,
-            strip_metadata=strip_metadata,
-            threads=threads,
-            max_pixels=max_pixels,
-        )
+        options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
         issuer = Issuer(
             Store(self._path, key),
             Runner(workers=1, threads=threads),
@@ -135,15 +127,7 @@ class Ledger:
         contacted but `timestamp_server`, an RFC 3161 address. The other options are those of `embed_file`.
         Raises AlreadyMarkedError if a deep search finds the key's mark in `source`.
         """
-        options = MarkOptions(
-            key=key,
-            strength=strength,
-            psnr=psnr,
-            quality=quality,
-            strip_metadata=strip_metadata,
-            threads=threads,
-            max_pixels=max_pixels,
-        )
+        options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
         paths = checked_path(source), checked_path(destination)
         signed = Signer(
             Store(self._path, key),

@@ -23,7 +23,7 @@ from .._tracing import Features, Original, Reference, opencv_threads, signatures
 @contextlib.contextmanager
 def open_original(path: Path, sha256: str | None, max_pixels: int, doing: str) -> Iterator[Medium]:
     """`sha256` is what the ledger was asked about. `doing` is "issued" or "signed"."""
-    if sha256 is None and os.path.exists(path):  # noqa: PTH110 (this never raises)
+    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 (these never raise)
         raise FileError(f"{path}: cannot read it as a regular file")
     with open_medium(path, max_pixels) as medium:
         if medium.sha256() != sha256:

@@ -14,7 +14,7 @@ from .._picture import DEFAULT_MAX_PIXELS, check_size, check_threads
 from .._reading import as_keys, check_search
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class MarkOptions:
     """Those of `embed_file`."""
 
@@ -25,7 +25,7 @@ class MarkOptions:
     strip_metadata: bool = False
     threads: int = 1
     max_pixels: int = DEFAULT_MAX_PIXELS
-    idle_threads: int = 0  # that a batch has no other file for. Only long work gains by taking them.
+    idle_threads: int = 0  # left over in a batch of few files. A medium whose work is long may take them.
 
     def __post_init__(self) -> None:
         check_arguments(self.key, self.threads, self.max_pixels)

@@ -1,6 +1,6 @@
 """A last try at a place where a mark shows, but could not be read.
 
-The host is filtered out. A pilot that faint also leaves the geometry about a sample out, which costs the
+The host is filtered out. A faint pilot also leaves the geometry about a sample out, which costs the
 finest level most. So the geometry is then moved to where the pilot and the payload together show best.
 """
 
@@ -24,7 +24,8 @@ from .whitening import fitted_filter, whiten
 
 # These only bound the time.
 _WORTH_ALIGNING = 3.7  # deviations of evidence
-_STEPS, _MOST_SWEEPS = (0.6, 0.3), 3  # in grid samples, at a typical point; for each
+_STEPS = (0.6, 0.3)  # how far a correction moves a typical point, in grid samples
+_MOST_SWEEPS = 3  # over the six terms, at each step
 
 
 class Whitened(Observation):

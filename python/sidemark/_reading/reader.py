@@ -21,7 +21,9 @@ from .refining import refined
 Enlarge = Callable[[], Raster]
 
 SMALLEST_SIDE = 16
-_FOR_THE_LAST_TRY = 17_000  # tries
+_FOR_THE_LAST_TRY = (
+    17_000  # tries. Two long lists take about 12,000, and the budget keeps 4,096 for best words.
+)
 
 
 class Reading:

@@ -67,8 +67,8 @@ class Evaluation:
             )
 
         steps = (
-            ((path, factor), step(path, error, factor))
-            for path, _, _, error in self._inputs
+            ((file.path, factor), step(file.path, file.problem, factor))
+            for file in self._inputs
             for factor in self._factors
         )
         outcomes: dict[float, Trial | SidemarkError] = {}
