@@ -1,5 +1,6 @@
 """What a marked video keeps of its source, as ffprobe sees the two."""
 
+import os
 import re
 from pathlib import Path
 
@@ -53,6 +54,7 @@ def test_the_codec_depth_range_and_colour_follow_the_source(name, options, capfd
     capfd.readouterr()
     assert marked(source, output).warnings == ()
     assert capfd.readouterr() == ("", "")
+    assert not hasattr(os, "SCHED_FIFO") or os.sched_getscheduler(0) != os.SCHED_FIFO  # SVT-AV1's doing
     before, after = video_stream(source), video_stream(output)
     assert [after.get(field) for field in SHOWN] == [before.get(field) for field in SHOWN]
     assert (after.get("color_range") == "pc") == (before.get("color_range") == "pc")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import struct
 from collections.abc import Iterator
@@ -77,7 +78,8 @@ class Encoding:
             context = av.CodecContext.create(self.codec.encoder, "w")
             assert isinstance(context, av.VideoCodecContext)
             self.configure(context)
-            context.open()
+            with keeping_priority():
+                context.open()
         except (av.FFmpegError, ValueError):
             return False
         return True
@@ -164,6 +166,20 @@ class Encoding:
             case "prores_ks":
                 return {"profile": _PRORES_PROFILES.get(self._video.stream.codec_tag, "auto")}
         return {}
+
+
+@contextlib.contextmanager
+def keeping_priority() -> Iterator[None]:
+    """Under root, opening SVT-AV1 makes the calling thread real-time, and with it every later child."""
+    if not hasattr(os, "sched_getscheduler"):
+        yield
+        return
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        if os.sched_getscheduler(0) != policy:
+            os.sched_setscheduler(0, policy, priority)
 
 
 def _layouts(own: av.VideoFormat) -> list[str]:

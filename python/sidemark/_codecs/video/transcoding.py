@@ -17,7 +17,7 @@ from av.video.frame import PictureType
 
 from ..._atomic import describe
 from ..._errors import FileError
-from .encoders import Encoding
+from .encoders import Encoding, keeping_priority
 from .source import Packet, Video
 from .tracks import Tracks, muxer_options
 
@@ -65,6 +65,8 @@ def transcode(
             tracks.picture.time_base = video.time_base
             if matrix := first.side_data.get(SideData.DISPLAYMATRIX):
                 tracks.picture.set_display_matrix(struct.unpack_from("9i", bytes(matrix)))
+            with keeping_priority():
+                output.start_encoding()
             return _copy(video, encoding, output, tracks, change)
     except av.FFmpegError as error:
         raise FileError(f"cannot write the video: {describe(error)}") from error
