@@ -119,3 +119,10 @@ def test_frames_are_never_dropped(tmp_path, first, second, advice):
 def test_the_pixel_limit_counts_all_frames(tmp_path):
     with pytest.raises(sidemark.InputError, match=r"3 frames have 159,744 pixels.*max_pixels"):
         mark(animation(tmp_path / "in.png"), max_pixels=100_000)
+
+
+def test_a_file_whose_frames_are_all_transparent_is_refused(tmp_path):
+    blank = Image.new("RGBA", (128, 128))
+    blank.save(tmp_path / "in.tif", save_all=True, append_images=[blank])
+    with pytest.raises(sidemark.EmbedError, match="every frame is fully transparent"):
+        sidemark.embed_file(tmp_path / "in.tif", tmp_path / "out.tif", "x", KEY)

@@ -1,12 +1,15 @@
 """The embedder's informed parts, and its loop over the real output."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
 import sidemark
 from image.pictures import KEY, PAYLOAD, jpeg, payload_in, photo, psnr
 from sidemark import _core
-from sidemark._marking.loop import mark
+from sidemark._marking.loop import mark, mark_planned
+from sidemark._marking.plan import Plan
 from sidemark._marking.recipe import Recipe
 from sidemark._picture.raster import Raster
 from sidemark._tuning import Tuning, VisibilityBudget
@@ -126,3 +129,35 @@ def test_every_simd_target_marks_and_reads_alike():
         _core.set_simd_target(fastest)
     assert results[0][1].payload == PAYLOAD
     assert all(result == results[0] for result in results)
+
+
+def test_an_output_that_reads_as_another_payload_is_not_accepted():
+    other = Raster(sidemark.embed(photo(), "another", KEY))
+    with pytest.raises(sidemark.EmbedError, match="could not be read back"):
+        mark(Raster(photo()), PAYLOAD, KEY, deliver=lambda _: other, recipe=Recipe(coarse_layer=False))
+
+
+def test_a_coarse_layer_never_costs_the_psnr_that_was_asked_for():
+    plan = Plan(Raster(photo()), 8, KEY, psnr=46)
+    plan.coarse_move *= 5
+    rounds = []
+    marked = mark_planned(plan, PAYLOAD, lambda pixels: rounds.append(1) or Raster(pixels))
+    assert len(rounds) == 2  # one with that layer, and one without
+    assert (marked.psnr_db >= 46, "thumbnails" in marked.warnings[-1]) == (True, True)
+
+
+def test_a_mark_that_reads_is_not_made_plainly_visible_for_more_margin(monkeypatch):
+    monkeypatch.setattr("sidemark._marking.loop._GOOD_MARGIN_DB", 60)
+    marked = mark(Raster(photo("chelsea")), PAYLOAD, KEY)
+    assert (marked.strength > 1.5, marked.psnr_db > 35) == (True, True)
+
+
+def test_a_thin_margin_gets_a_warning():
+    picture, seen = Raster(photo("camera", (256, 256))[..., None]), set()
+    noise = np.random.default_rng(0).normal(0, 1, (40, *picture.pixels.shape))
+    for level in range(4, 40, 2):
+        noisy = lambda pixels, own=level * noise[level]: Raster((pixels + own).clip(0, 255).astype(np.uint8))  # noqa: E731
+        with contextlib.suppress(sidemark.EmbedError):
+            marked = mark(picture, PAYLOAD, KEY, psnr=42, deliver=noisy)
+            seen.add((marked.margin_db < 3, any("margin is under 3 dB" in each for each in marked.warnings)))
+    assert seen == {(False, False), (True, True)}

@@ -10,6 +10,7 @@ import sidemark
 from image.pictures import KEY, PAYLOAD, jpeg, marked_photo, photo, psnr, text_page
 from sidemark._marking import Plan, mark
 from sidemark._marking.recipe import Recipe
+from sidemark._marking.strength import unit_error
 from sidemark._picture import Raster
 from sidemark._reading import Reader
 from sidemark._tuning import PowerTuning, ReadingTuning, Tuning, VisibilityBudget
@@ -137,3 +138,9 @@ def test_a_second_weights_reads_more_marks_after_heavy_compression():
         assert twice is None or twice.payload == payload
         gained += bool(twice) - bool(once)
     assert gained >= 2
+
+
+def test_even_pure_noise_is_planned_for_no_less_than_35_db():
+    noise = np.random.default_rng(0).integers(0, 256, (400, 400, 1), np.uint8)
+    plan = Plan(Raster(noise), 8, KEY, recipe=Recipe(coarse_layer=False))
+    assert 10 * np.log10(255**2 / (unit_error(plan.power) * plan.amplitude**2)) == pytest.approx(35)

@@ -19,8 +19,12 @@ from sidemark._format.message import MAX_TRIES
 from sidemark._locating import UNROUNDED
 from sidemark._marking import EVERYTHING, FINE_LAYER_ONLY, Plan, loop, mark
 from sidemark._marking.cautions import NO_COARSE_LAYER
+from sidemark._marking.coarse import CoarseAim
+from sidemark._marking.render import render
 from sidemark._picture import Raster
+from sidemark._picture.planes import Planes
 from sidemark._reading import Reader, coarse
+from sidemark._reading.observation import Observation
 from sidemark._tuning import TUNING
 
 SECRET = bytes(range(32))
@@ -287,3 +291,24 @@ def test_its_trials_count_towards_the_false_alarm_bound():
         alarms += reader.read(reading.tables[0], reading.budgets[0]) is not None
         tries += MAX_TRIES - reading.budgets[0].left
     assert 10 < tries / 2**bits / 4 < alarms < tries / 2**bits
+
+
+def test_a_coarse_layer_that_would_be_too_faint_to_help_is_left_out():
+    assert [Plan(Raster(photo()), 8, KEY, strength=each).coarse is None for each in (1, 0.15)] == [
+        False,
+        True,
+    ]
+
+
+def test_at_a_given_psnr_a_long_payload_gives_the_coarse_layer_more():
+    short, long = (Plan(Raster(photo()), size, KEY, psnr=44).coarse_move for size in (8, 32))
+    assert long > 1.3 * short
+
+
+def test_a_band_that_reaches_into_the_fine_layer_takes_that_for_host():
+    plan = Plan(Raster(photo()), 128, KEY, psnr=38)
+    message = plan.message(bytes(128))
+    aim, out = CoarseAim(plan.coarse, plan.coarse_move, message), np.empty_like(photo())
+    render(plan, plan.aimer.changes(plan.projections, plan.amplitude, message), None, out, aim)
+    aim.read_back(Observation(Planes(Raster(out), FORMAT_1, 1), plan.host.placement, TUNING.reading))
+    assert np.std(aim._seen - aim._target) < 0.18 * np.std(aim._moves)

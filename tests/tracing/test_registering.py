@@ -8,8 +8,12 @@ from scipy import ndimage
 import sidemark
 from image.pictures import KEY, OTHER_KEY, PAYLOAD, photo
 from sidemark import edits
+from sidemark._format.message import TryBudget
 from sidemark._picture import Raster
-from sidemark._tracing import Reference, Shortlist, Suspect, likeness, sightings, signatures
+from sidemark._tracing import Reference, Shortlist, Suspect, comparing, likeness, sightings, signatures
+from sidemark._tracing.comparing import sightings_of_mark
+from sidemark._tracing.informed import InformedReader, read_residual
+from sidemark._tracing.residual import Original
 from tracing.scenes import SIZE, compressed, pixels, reference, rounded, scene
 
 
@@ -109,3 +113,58 @@ def test_a_bad_original_is_named_as_the_cause(issued):
         sidemark.extract(scene(), KEY, original="cover.png")
     with pytest.raises(sidemark.InputError, match="the original carries this key's mark"):
         sidemark.extract(scene(), KEY, original=pixels(issued.folder / "Printer.png"))
+
+
+def test_a_faint_ghost_of_a_picture_is_not_that_picture():
+    assert likeness(Suspect(Raster(rounded(128 + 0.06 * (scene() - 128.0)))), reference()) == "different"
+
+
+def test_a_whole_picture_is_found_with_no_features(monkeypatch):
+    monkeypatch.setattr(comparing, "guesses", lambda *_: ())
+    assert likeness(Suspect(Raster(photo("coffee", (300, 200))[:, ::-1].copy())), reference()) == "edited"
+
+
+def test_a_piece_of_the_original_beside_a_copied_mark_does_not_vouch_for_it():
+    forgery = rounded(
+        scene("chelsea") + 1.5 * (sidemark.embed(scene(), PAYLOAD, KEY) - scene().astype(float))
+    )
+    forgery[:, :190] = scene()[:, :190]
+    suspect, found = Suspect(Raster(forgery)), sidemark.extract(forgery, KEY)
+    assert (likeness(suspect, reference()), list(sightings_of_mark(suspect, reference(), found))) == (
+        "edited",
+        [],
+    )
+
+
+def blurred(copy):
+    return ndimage.gaussian_filter(copy, (1.3, 1.3, 0))
+
+
+def unevenly_lit(copy):
+    return copy * (0.7 + 0.3 * np.sin(np.arange(copy.shape[1]) / 25))[:, None]
+
+
+def partly_covered(copy):
+    copy[:, 150:] = ndimage.gaussian_filter(scene("chelsea"), (3, 3, 0))[:, 150:]
+    return copy
+
+
+@pytest.mark.parametrize(
+    ("edit", "constant", "off"),
+    [(blurred, "_BLURS", ()), (unevenly_lit, "_GAIN_REACH", 60.0), (partly_covered, "_FOREIGN_TRUST", 1.0)],
+)
+def test_each_step_of_the_subtraction_adds_margin_after_its_edit(monkeypatch, edit, constant, off):
+    comparison = sighting(rounded(edit(sidemark.embed(scene(), PAYLOAD, KEY).astype(float))))
+
+    def margin():
+        return read_residual(Original(reference(), KEY).residual(comparison), KEY, TryBudget()).margin_db
+
+    with_it = margin()
+    monkeypatch.setattr(f"sidemark._tracing.residual.{constant}", off)
+    assert with_it > margin() + 0.5
+
+
+def test_reading_with_the_original_takes_its_tries_from_the_calls_budget():
+    budget = TryBudget()
+    informed = InformedReader([Raster(scene())], KEY, [budget], 1)
+    assert 0 < informed._budgets[0].left == 2**15 - budget.left

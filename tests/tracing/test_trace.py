@@ -14,6 +14,7 @@ import sidemark
 from image.pictures import KEY, OTHER_KEY, photo
 from sidemark import edits
 from sidemark._jobs import trace as tracer
+from sidemark._reading.reader import Reader
 from tracing.scenes import NAMES, compressed, pixels, rounded, scene
 
 pytestmark = pytest.mark.slow
@@ -186,3 +187,17 @@ def test_a_thumbnail_is_traced_by_the_coarse_layer(tmp_path, edit, monkeypatch):
         ledger.issue(tmp_path / "in.bmp", tmp_path / "out.bmp", "Printer", KEY)
         trace = ledger.trace(edits.apply(edit, pixels(tmp_path / "out.bmp")), KEY)
     assert named(trace) == ("traced", {"Printer": "read"})
+
+
+def test_a_mark_that_only_the_deep_search_finds_is_still_reported(issued, monkeypatch):
+    foreign, first = sidemark.embed(scene("astronaut"), "order-81", KEY), Reader.first
+    monkeypatch.setattr(
+        Reader, "first", lambda own, raster, search: first(own, raster) if search == "deep" else None
+    )
+    assert issued.ledger.trace(foreign, KEY).unknown_payload == b"order-81"
+
+
+def test_a_damaged_file_with_no_mark_is_an_error_and_not_a_verdict(issued):
+    Image.fromarray(scene("astronaut")).save(file := io.BytesIO(), "JPEG")
+    with pytest.raises(sidemark.FileError, match="cannot decode JPEG"):
+        issued.ledger.trace(file.getvalue()[:9000], KEY)

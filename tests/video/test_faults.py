@@ -14,6 +14,7 @@ import pytest
 import sidemark
 from batch.helpers import posix_only, write_photo
 from cli.test_terminals import finish, on_terminal
+from sidemark._marking.sequence import SequenceMarker
 from sidemark._media.video import marking
 from video.clips import KEY, PAYLOAD, ffmpeg, marked, needs_ffmpeg, pan, payload_in, probe
 
@@ -194,3 +195,22 @@ def test_a_terminal_counts_frames_and_a_pipe_carries_a_video(clip):
     assert "/10 " in on_terminal("embed", str(clip), "-o", "out.mp4", "--text", "a")
     status, video, _ = finish("embed", "-", "-o", "-", "--text", "piped", feed=clip.read_bytes())
     assert (status, payload_in(video)) == (0, b"piped")
+
+
+@pytest.mark.parametrize(
+    ("rounds", "warning"),
+    [([[1.0, 1.0], [8.0, 8.0]], "encoded again"), ([[None, 8.0, 8.0]], "in 1 of 3 places")],
+)
+def test_what_reading_back_finds_decides_the_rounds_and_the_warnings(clip, monkeypatch, rounds, warning):
+    margins = iter(rounds)
+    monkeypatch.setattr(marking.VideoMarker, "_margins", lambda *_: next(margins))
+    report = sidemark.embed_file(clip, "out.mp4", "a", KEY)
+    assert (report.margin_db, any(warning in each for each in report.warnings)) == (8.0, True)
+
+
+def test_a_video_that_reads_as_another_payload_is_not_written(clip, monkeypatch):
+    monkeypatch.setattr(
+        marking, "SequenceMarker", lambda _, *given, **more: SequenceMarker(b"b", *given, **more)
+    )
+    with pytest.raises(sidemark.EmbedError, match="could not be read back"):
+        sidemark.embed_file(clip, "out.mp4", "a", KEY)

@@ -17,7 +17,7 @@ from sidemark._marking import SequenceMarker
 from sidemark._media.video import reading
 from sidemark._media.video.reading import first_mark
 from sidemark._picture import Raster
-from sidemark._reading import FrameReader, Shot, spans_in
+from sidemark._reading import FrameReader, Shot, spans, spans_in
 from video.clips import KEY, PAYLOAD, ffmpeg, marked, needs_ffmpeg, pan, payload_in
 
 pytestmark = [needs_ffmpeg, pytest.mark.slow]
@@ -156,3 +156,37 @@ def test_bytes_and_streams(clip):
     marked(clip, output := io.BytesIO(), format="mkv")
     assert b"matroska" in output.getvalue()[:64]
     assert sidemark.extract_file(output.getvalue(), OTHER_KEY) is None
+
+
+def blank_shots(count, start, shape=(400, 400, 1)):
+    random = np.random.default_rng(start)
+    for number in range(start, start + count):
+        yield Shot(Raster(random.uniform(0.3, 0.7, shape).astype(np.float32)), number / 12, (number + 1) / 12)
+
+
+def test_the_deep_search_takes_a_frame_alone_when_the_others_hide_it():
+    shots = [*noisy_shots(1, 7, np.s_[70:370, 90:390]), *blank_shots(11, 1, (300, 300, 1))]
+    assert [bool(FrameReader(KEY).first([shots], search)) for search in ("normal", "deep")] == [False, True]
+
+
+def test_a_span_reaches_back_into_a_stretch_that_could_not_be_read():
+    stretches = [[*blank_shots(11, 0), *noisy_shots(1, 40, start=11)], list(noisy_shots(12, 40, start=12))]
+    assert spans_in(stretches[:1], FrameReader(KEY), "aligned", 1) == []
+    assert [each.span for each in spans_in(stretches, FrameReader(KEY), "aligned", 2)] == [(0.917, 2.0)]
+
+
+@pytest.mark.parametrize(("score", "expected"), [(5, []), (7, [(0, 1)])])
+def test_a_score_that_chance_could_give_makes_no_span(score, expected):
+    mark = spans._Mark(None, None, (0, 0), None, np.ones(336))
+    mark.follow(Shot(None, 0, 1), (np.arange(336) < score**2).astype(float))
+    mark.end_run()
+    assert mark.spans == expected
+
+
+def test_spans_are_joined_across_a_short_gap_unless_another_fills_it():
+    def joined(*given):
+        found = [sidemark.Detection(payload, 9, None, (), span=span) for payload, *span in given]
+        return [(each.payload, *each.span) for each in spans._joined(found)]
+
+    assert joined((b"a", 0, 3), (b"a", 4, 6), (b"a", 9, 10)) == [(b"a", 0, 6), (b"a", 9, 10)]
+    assert len(joined((b"a", 0, 3), (b"b", 3, 4), (b"a", 4, 6))) == 3
