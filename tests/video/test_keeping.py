@@ -241,3 +241,11 @@ def test_rgb_with_odd_sides_keeps_its_colours():
     old, new = (np.frombuffer(ffmpeg(f"-i {name}.mov -f rawvideo -pix_fmt rgb24 -"), "u1") for name in "ab")
     assert np.abs((new.astype(float) - old).reshape(-1, 3).mean(axis=0)).max() < 1
     assert payload_in("b.mov") == PAYLOAD
+
+
+def test_x264_is_told_to_keep_small_coefficients(clip):
+    """It writes the settings that it really used into the stream."""
+    marked(clip, "out.mp4")
+    assert all(
+        each in Path("out.mp4").read_bytes() for each in (b" decimate=0 ", b" trellis=0 ", b" deadzone=6,6 ")
+    )
