@@ -14,9 +14,14 @@ from numpy.typing import NDArray
 from PIL import Image
 
 import sidemark
-from sidemark._codecs.formats import IMAGE_SUFFIXES
 from sidemark._core import simd_target
-from sidemark._media.opening import load_rgb as load_rgb
+
+try:
+    from sidemark._codecs import IMAGE_SUFFIXES
+    from sidemark._media import load_rgb as load_rgb
+except ImportError:  # some benchmarks also run under earlier releases
+    from sidemark._files import IMAGE_SUFFIXES
+    from sidemark._files import load_rgb as load_rgb
 
 Pixels = NDArray[np.uint8]
 
