@@ -173,12 +173,17 @@ std::complex<float> Spectrum::Bins::value(float fx, float fy) const {
       for (size_t row = 0; row < 4; ++row) imags[row] += across[column] * at[size_ * kStrip + kSkew + row];
     }
   } else {
-    for (int column = 0; column < 4; ++column) {
-      for (int row = 0; row < 4; ++row) {
-        const std::complex<float> own = across[column] * bin(x - 1 + column, y - 1 + row);
-        reals[row] += own.real();
-        imags[row] += own.imag();
+    for (int row = 0; row < 4; ++row) {
+      const int turn = y - 1 + row < 0 ? -1 : 1;  // the lower half is the upper half's conjugate
+      const auto line = static_cast<size_t>(std::abs(y - 1 + row));
+      const float* first = real(line / kStrip) + line % kStrip;
+      for (int column = 0; column < 4; ++column) {
+        const float* at =
+            first + places_[static_cast<size_t>(turn * (x - 1 + column)) & (size_ - 1)] * kStrip;
+        reals[row] += across[column] * at[0];
+        imags[row] += across[column] * at[size_ * kStrip + kSkew];
       }
+      imags[row] *= static_cast<float>(turn);
     }
   }
   const auto blend = [&](const std::array<float, 4>& rows) {

@@ -223,7 +223,7 @@ def embed(
     if isinstance(image, Image.Image) and "transparency" in image.info:
         raise InputError("marking would break the image's transparent colour; convert it to RGBA first")
     raster = _as_raster(image, max_pixels)
-    marked = mark(raster, message, key, strength=strength, psnr=psnr, threads=threads)
+    marked = mark(raster, message, key, strength=strength, psnr=psnr, threads=threads, exact_margin=False)
     for warning in marked.warnings:
         _log.info("%s", warning)  # anything louder would stop programs that run with -W error, or fill stderr
     if isinstance(image, Image.Image):

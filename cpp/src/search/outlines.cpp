@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <numeric>
 
 #include "elementary.h"
 #include "support.h"
@@ -30,23 +31,32 @@ struct Gradients {
         y(planes[0].size()),
         size2(planes[0].size()) {
     for (const ConstPlane& plane : planes) {
-      const size_t row = plane.width;
-      for (size_t top = kMargin; top + kMargin < plane.height; ++top) {
-        for (size_t i = top * row + kMargin; i + kMargin < (top + 1) * row; ++i) {
-          const float* at = plane.data + i;
-          const float falling = at[row + 1] - *(at - row - 1);
-          const float rising = *(at - row + 1) - at[row - 1];
-          const float across = (3 * (falling + rising) + 10 * (at[1] - at[-1])) / 32;  // Scharr's filter
-          const float down = (3 * (falling - rising) + 10 * (at[row] - *(at - row))) / 32;
-          const float own = across * across + down * down;
-          if (!(own > size2[i] && own < 1e12F)) continue;
-          x[i] = across;
-          y[i] = down;
-          size2[i] = own;
-        }
+      for (size_t top = kMargin; top + kMargin < plane.height && plane.width > 2 * kMargin; ++top) {
+        const size_t first = top * plane.width + kMargin;
+        keep_stronger(plane.data + first, plane.width, &x[first], &y[first], &size2[first]);
       }
     }
   }
+
+  // Along one row, between the margins. It has no branch, so that the compiler can vectorise it.
+  static void keep_stronger(const float* __restrict at, size_t row, float* __restrict x, float* __restrict y,
+                            float* __restrict size2) {
+    for (size_t i = 0; i < row - 2 * kMargin; ++i, ++at) {
+      const float falling = at[row + 1] - *(at - row - 1);
+      const float rising = *(at - row + 1) - at[row - 1];
+      const float across = (3 * (falling + rising) + 10 * (at[1] - at[-1])) / 32;  // Scharr's filter
+      const float down = (3 * (falling - rising) + 10 * (at[row] - *(at - row))) / 32;
+      const float own = across * across + down * down;
+      const float kept = size2[i];
+      const float old_x = x[i];
+      const float old_y = y[i];
+      const float usable = own < 1e12F ? own : 0;
+      x[i] = usable > kept ? across : old_x;
+      y[i] = usable > kept ? down : old_y;
+      size2[i] = std::max(kept, usable);
+    }
+  }
+
   int width, height;
   std::vector<float> x, y, size2;
 };
@@ -82,12 +92,10 @@ void trace_edge(Line& line, const Gradients& gradients, int reach) {
   for (int step = -reach; step < reach; ++step) {
     float best = 0;
     for (const double off : {-0.7, 0.0, 0.7}) {
-      const auto x = static_cast<int>(
-          std::floor(gradients.width / 2.0 + (line.distance + off) * line.normal.x - step * line.normal.y));
-      const auto y = static_cast<int>(
-          std::floor(gradients.height / 2.0 + (line.distance + off) * line.normal.y + step * line.normal.x));
+      const double x = gradients.width / 2.0 + (line.distance + off) * line.normal.x - step * line.normal.y;
+      const double y = gradients.height / 2.0 + (line.distance + off) * line.normal.y + step * line.normal.x;
       if (x < 0 || y < 0 || x >= gradients.width || y >= gradients.height) continue;
-      const auto i = static_cast<size_t>(y) * static_cast<size_t>(gradients.width) + static_cast<size_t>(x);
+      const auto i = static_cast<uint32_t>(static_cast<int>(y) * gradients.width + static_cast<int>(x));
       const auto across =
           static_cast<float>(std::abs(gradients.x[i] * line.normal.x + gradients.y[i] * line.normal.y));
       if (across * across > 0.94F * gradients.size2[i]) best = std::max(best, clarity(across));
@@ -96,34 +104,69 @@ void trace_edge(Line& line, const Gradients& gradients, int reach) {
   }
 }
 
+// The samples where a gradient is strongest across its edge.
+std::vector<uint32_t> ridges(const Gradients& gradients) {
+  const auto row = static_cast<size_t>(gradients.width);
+  const std::vector<float>& size2 = gradients.size2;
+  std::vector<uint32_t> places(size2.size());
+  size_t count = 0;
+  for (size_t i = row + 1; i + row + 1 < size2.size(); ++i) {  // in texture, a branch would be a toss-up
+    const size_t next =
+        1 + (row - 1) * static_cast<size_t>(std::abs(gradients.x[i]) <= std::abs(gradients.y[i]));
+    places[count] = static_cast<uint32_t>(i);
+    count += static_cast<size_t>(size2[i] >= std::max(size2[i - next], kFaintEdge * kFaintEdge)) &
+             static_cast<size_t>(size2[i] > size2[i + next]);
+  }
+  places.resize(count);
+  return places;
+}
+
+// Edge points from the plane's centre, in the order of their own angles.
+struct EdgePoints {
+  explicit EdgePoints(const Gradients& gradients) {
+    const std::vector<uint32_t> places = ridges(gradients);
+    std::vector<uint32_t> angles(places.size());
+    for (size_t k = 0; k < places.size(); ++k) {
+      const double angle = elementary::atan2(gradients.y[places[k]], gradients.x[places[k]]);
+      angles[k] = static_cast<uint32_t>(angle / kPi * kAngles + (2 * kAngles + 0.5)) % kAngles;
+      ++starts[angles[k] + 1];
+    }
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    x = y = weight = std::vector<float>(places.size());
+    std::array<size_t, kAngles + 1> next = starts;
+    const auto row = static_cast<uint32_t>(gradients.width);
+    for (size_t k = 0; k < places.size(); ++k) {
+      const size_t to = next[angles[k]]++;
+      const uint32_t top = places[k] / row;
+      x[to] = static_cast<float>(places[k] % row + 0.5 - gradients.width / 2.0);
+      y[to] = static_cast<float>(top + 0.5 - gradients.height / 2.0);
+      weight[to] = clarity(std::sqrt(gradients.size2[places[k]]));
+    }
+  }
+  std::array<size_t, kAngles + 1> starts{};
+  std::vector<float> x, y, weight;
+};
+
 // By angle, and then by distance from -reach to reach.
 std::vector<float> vote(const Gradients& gradients, const std::vector<Point>& normals, int reach) {
   const size_t distances = 2 * static_cast<size_t>(reach) + 2;
   std::vector<float> votes(kAngles * distances);
-  std::vector<std::vector<std::array<float, 3>>> points(kAngles);  // x, y and weight, by their own angle
-  const auto row = static_cast<size_t>(gradients.width);
-  for (size_t i = row + 1; i + row + 1 < gradients.size2.size(); ++i) {
-    const float size2 = gradients.size2[i];
-    const size_t next = std::abs(gradients.x[i]) > std::abs(gradients.y[i]) ? 1 : row;
-    if (size2 < kFaintEdge * kFaintEdge || size2 < gradients.size2[i - next] ||
-        size2 <= gradients.size2[i + next])
-      continue;
-    const size_t top = i / row;
-    const Point at{static_cast<double>(i % row) + 0.5 - gradients.width / 2.0,
-                   static_cast<double>(top) + 0.5 - gradients.height / 2.0};
-    const auto own = static_cast<size_t>(elementary::atan2(gradients.y[i], gradients.x[i]) / kPi * kAngles +
-                                         (2 * kAngles + 0.5));
-    points[own % kAngles].push_back(
-        {static_cast<float>(at.x), static_cast<float>(at.y), clarity(std::sqrt(size2))});
-  }
+  const EdgePoints points(gradients);
+  std::vector<int32_t> bins(points.x.size());
+  const float middle = static_cast<float>(reach) + 0.5F;
   for (size_t angle = 0; angle < kAngles; ++angle) {
     float* const own = &votes[angle * distances];
     const auto across = static_cast<float>(normals[angle].x);
     const auto down = static_cast<float>(normals[angle].y);
-    for (size_t near = angle + kAngles - kVoteSpread; near <= angle + kAngles + kVoteSpread; ++near) {
-      for (const auto& [x, y, weight] : points[near % kAngles])
-        own[static_cast<int>(x * across + y * down + (static_cast<float>(reach) + 0.5F))] += weight;
-    }
+    const auto add = [&](size_t begin, size_t end) {
+      for (size_t k = begin; k < end; ++k)
+        bins[k] = static_cast<int32_t>(points.x[k] * across + points.y[k] * down + middle);
+      for (size_t k = begin; k < end; ++k) own[bins[k]] += points.weight[k];
+    };
+    const size_t first = (angle + kAngles - kVoteSpread) % kAngles;
+    const size_t last = (angle + kVoteSpread) % kAngles;
+    if (first > last) add(points.starts[first], points.starts[kAngles]);
+    add(first > last ? 0 : points.starts[first], points.starts[last + 1]);
   }
   return votes;
 }
@@ -144,8 +187,9 @@ std::vector<Line> find_lines(const Gradients& gradients, double shortest) {
       peaks.emplace_back(-(votes[i] + (votes[i - 1] + votes[i + 1]) / 2), i);
   }
   const size_t looked_at = std::min(peaks.size(), 40 * kLines);  // most are other fits of a better line
-  std::partial_sort(peaks.begin(), peaks.begin() + static_cast<ptrdiff_t>(looked_at), peaks.end());
+  std::nth_element(peaks.begin(), peaks.begin() + static_cast<ptrdiff_t>(looked_at), peaks.end());
   peaks.resize(looked_at);
+  std::sort(peaks.begin(), peaks.end());
   std::vector<Line> lines;
   for (const auto& [count, i] : peaks) {
     if (lines.size() == kLines) break;

@@ -16,7 +16,9 @@ _SURE, _LIKELY = 3.2, 1.4  # deviations of a pool
 
 def _pooled(values: Floats) -> Floats:
     margin = len(_POOL) // 2  # the core's filters repeat the edges, which would count them twice
-    return _core.blur(np.pad(values, margin), _POOL, 1)[margin:-margin, margin:-margin]
+    padded = np.zeros([side + 2 * margin for side in values.shape], np.float32)
+    padded[margin:-margin, margin:-margin] = values
+    return _core.blur(padded, _POOL, 1)[margin:-margin, margin:-margin]
 
 
 def grown(cells: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -57,28 +57,35 @@ def mark(
     threads: int = 1,
     deliver: Deliver | None = None,
     recipe: Recipe = EVERYTHING,
+    exact_margin: bool = True,
 ) -> MarkedPixels:
     """Plans and marks one copy of `raster`."""
     size_class = recipe.format.size_class(payload)
     plan = Plan(raster, size_class, key, strength=strength, psnr=psnr, threads=threads, recipe=recipe)
-    return mark_planned(plan, payload, deliver)
+    return mark_planned(plan, payload, deliver, exact_margin=exact_margin)
 
 
-def mark_planned(plan: Plan, payload: bytes, deliver: Deliver | None = None) -> MarkedPixels:
+def mark_planned(
+    plan: Plan, payload: bytes, deliver: Deliver | None = None, *, exact_margin: bool = True
+) -> MarkedPixels:
     """A marked copy of the plan's picture, from which the mark has been read back.
 
     `deliver` encodes a candidate's pixels and decodes them again, so that the loop also closes over a codec.
-    Its last call is the one that was verified.
+    Its last call is the one that was verified. Without `exact_margin`, a good margin may be understated.
     """
-    marked = _attempt(plan, payload, deliver)
-    if marked is None and plan.coarse and (fine := _attempt(plan.without_coarse_layer, payload, deliver)):
+    marked = _attempt(plan, payload, deliver, exact_margin)
+    if (
+        marked is None
+        and plan.coarse
+        and (fine := _attempt(plan.without_coarse_layer, payload, deliver, exact_margin))
+    ):
         marked = replace(fine, warnings=(*fine.warnings, NO_COARSE_LAYER))
     if marked is None:
         raise EmbedError(_failure(plan.host.planes.raster, len(payload), plan.psnr, deliver is not None))
     return marked
 
 
-def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None) -> MarkedPixels | None:
+def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None, exact_margin: bool) -> MarkedPixels | None:
     """None if one of the plan's layers cannot be read back."""
     host, recipe, psnr, raster = plan.host, plan.recipe, plan.psnr, plan.host.planes.raster
     message = plan.message(payload)
@@ -96,11 +103,7 @@ def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None) -> MarkedPixel
             amplitude *= scale
             changes = [change * scale for change in changes]
         delivered = deliver(out) if deliver else Raster(out, raster.has_alpha, raster.backdrop)
-        seen = Observation(
-            Planes(delivered, recipe.format, plan.threads), host.placement, recipe.tuning.reading
-        )
-        found = decode(seen, plan.tables, recipe.tuning)
-        margin = found.margin_db if found and found.payload == payload else None
+        seen, margin = _read_back(plan, delivered, payload, exact_margin)
         if coarse:
             coarse.read_back(seen)
             # The fine layer comes first. This one must not cost it its power, or the PSNR that was asked for.
@@ -149,11 +152,29 @@ def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None) -> MarkedPixel
             and recipe.drop_wiped_colour
             and not is_busy(plan.power, recipe.tuning)
         ):
-            wiped = wiped_colour(host, changes, seen, recipe.tuning)
+            wiped = wiped_colour(host, changes, seen.with_chroma(), recipe.tuning)
         # Without chroma's pilot, a crop is found by luma's alone.
         pilot_gain = max(pilot_gain, make_up, recipe.tuning.budget.lone_pilot_gain if wiped else 1)
         projections = plan.aimer.project(amplitude * raised, known)
     return None
+
+
+def _read_back(
+    plan: Plan, delivered: Raster, payload: bytes, exact_margin: bool
+) -> tuple[Observation, float | None]:
+    """The output as the reader sees it, and the payload's margin there, if it reads."""
+    tuning = plan.recipe.tuning
+    planes = Planes(delivered, plan.recipe.format, plan.threads)
+    seen = Observation(planes, plan.host.placement, tuning.reading, luma_only=not exact_margin)
+
+    def margin() -> float | None:
+        found = decode(seen, plan.tables, tuning)
+        return found.margin_db if found and found.payload == payload else None
+
+    # Chroma can only add to luma's margin, so a good one settles it.
+    if not exact_margin and (of_luma := margin()) is not None and of_luma >= _GOOD_MARGIN_DB:
+        return seen, of_luma
+    return seen.with_chroma(), margin()
 
 
 def _pilot_make_up(plan: Plan, score: float, boost: float) -> float:

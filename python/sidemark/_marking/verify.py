@@ -48,10 +48,10 @@ def pilot_seen(seen: Observation, tables: KeyTables, enough: float) -> list[floa
     """The pilot's scores, by plane. The middle third of luma settles it for most pictures, and sooner."""
     window, rows = seen.placement.window, len(seen.luma) // 3
     if (opacity := seen.planes.opacity) is not None and opacity.min() < 1:  # the middle may be all there is
-        return pilot_scores(seen.on_grid, window, tables)
+        return pilot_scores(seen.with_chroma().on_grid, window, tables)
     middle = window._replace(top=window.top + rows, height=rows)
     estimate = math.sqrt(3) * pilot_scores([seen.luma[rows : 2 * rows]], middle, tables)[0]
-    return [estimate] if estimate >= enough else pilot_scores(seen.on_grid, window, tables)
+    return [estimate] if estimate >= enough else pilot_scores(seen.with_chroma().on_grid, window, tables)
 
 
 def retained(host: Observation, changes: list[Floats], seen: Observation, level: int) -> float:

@@ -34,14 +34,27 @@ def close_variance(bands: Floats) -> Floats:
 
 
 class Observation:
-    def __init__(self, planes: Planes, placement: Placement, tuning: ReadingTuning) -> None:
+    def __init__(
+        self, planes: Planes, placement: Placement, tuning: ReadingTuning, *, luma_only: bool = False
+    ) -> None:
         self.planes = planes
         self.placement = placement
         self._tuning = tuning
         self.bands: list[Floats] = []  # by level, like the weights
         self.on_grid: list[Floats] = []  # by plane
         self.means: list[Floats] = []  # by plane, of each block
-        for number, plane in enumerate(planes.format.planes[: len(planes.samples)]):
+        self.weights: list[Floats] = []
+        self._observe(1 if luma_only else len(planes.samples))
+
+    def with_chroma(self) -> Observation:
+        """Adds what `luma_only` left out."""
+        self._observe(len(self.planes.samples))
+        return self
+
+    def _observe(self, count: int) -> None:
+        planes, placement = self.planes, self.placement
+        for number in range(len(self.on_grid), count):
+            plane = planes.format.planes[number]
             on_grid = planes.on_grid(number, placement.to_image, placement.window)
             if placement.signs[number] < 0:
                 on_grid = -on_grid
@@ -49,7 +62,9 @@ class Observation:
             details, approximation = analyse(on_grid, plane.depth, planes.format.wavelet)
             self.bands += details
             self.means.append(approximation * np.float32(0.5**plane.depth))
-        self.weights = [self.weigh(level, bands) for level, bands in enumerate(self.bands)]
+        self.weights += [
+            self.weigh(level, self.bands[level]) for level in range(len(self.weights), len(self.bands))
+        ]
 
     @property
     def luma(self) -> Floats:
