@@ -8,6 +8,7 @@ little from run to run. `--keep` keeps the ledgers and the edited pictures for a
 
 import argparse
 import contextlib
+import functools
 import math
 import tempfile
 from collections import Counter, defaultdict
@@ -25,7 +26,7 @@ from sidemark import edits
 from sidemark._format import FORMAT_1, tables_for
 from sidemark._jobs.issue import COLLUDERS
 from sidemark._jobs.originals import load_original, packed
-from sidemark._jobs.trace import shortlists
+from sidemark._jobs.shelf import Shelf
 from sidemark._ledger.store import Store
 from sidemark._picture import Raster
 from sidemark._tracing import Features, Inquiry, Original, Reference, Suspect, opencv_threads, sightings
@@ -261,8 +262,9 @@ class Bench:
         def find(suspect):
             """As far as the first original that is aligned with the suspect and found alike."""
             seen = Suspect(Raster(suspect))
-            for detail, numbers in enumerate(shortlists(store, seen)):
-                for number in numbers:
+            shelf = Shelf.of_issued([store])
+            for detail in range(Suspect.DETAILS):
+                for _, number in shelf.likeliest(functools.partial(seen.features, detail)):
                     if next(sightings(seen, load_original(store, number).reference, [detail]), None):
                         return number
             return None

@@ -18,13 +18,15 @@ from ._errors import (
 if TYPE_CHECKING:
     from . import edits, paper, scheme
     from ._arrays import embed, extract, extract_all
+    from ._credentials import Ingredient
     from ._jobs.embed import EmbedJob, EmbedResult, embed_batch, embed_file
     from ._jobs.extract import ExtractResult, extract_all_from_file, extract_batch, extract_file
     from ._jobs.ledger import Ledger
     from ._jobs.manifest import read_manifest
     from ._jobs.trace import Recipient, Trace
-    from ._jobs.verify import Verification
+    from ._jobs.verify import Verification, verify
     from ._keys import Key
+    from ._ledger import Summary
     from ._media import EmbedReport
     from ._reading import Detection, Transform
 
@@ -39,6 +41,7 @@ __all__ = [
     "EmbedResult",
     "ExtractResult",
     "FileError",
+    "Ingredient",
     "InputError",
     "Key",
     "KeyFileError",
@@ -46,6 +49,7 @@ __all__ = [
     "MissingExtraError",
     "Recipient",
     "SidemarkError",
+    "Summary",
     "Trace",
     "Transform",
     "Verification",
@@ -61,6 +65,7 @@ __all__ = [
     "paper",
     "read_manifest",
     "scheme",
+    "verify",
 ]
 
 # A program pays only for the parts that it uses.
@@ -72,7 +77,9 @@ _HOMES = {
     "._keys": ("Key",),
     "._jobs.ledger": ("Ledger",),
     "._jobs.trace": ("Recipient", "Trace"),
-    "._jobs.verify": ("Verification",),
+    "._jobs.verify": ("Verification", "verify"),
+    "._credentials": ("Ingredient",),
+    "._ledger": ("Summary",),
     "._arrays": ("embed", "extract", "extract_all"),
     "._reading": ("Detection", "Transform"),
 }

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from ._concealing import holds_key, holds_password
 from ._errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
@@ -45,18 +46,22 @@ def describe(error: Exception) -> str:
 
 def as_path(path: PathLike) -> Path:
     try:
-        return Path(path)
+        converted = Path(path)
     except TypeError:
-        raise InputError(f"a file's path must be str or Path, not {type(path).__name__}") from None
+        raise InputError(f"a path must be str or Path, not {type(path).__name__}") from None
+    # At once, since a path reaches errors and logs in pieces, which can no longer be known for a secret.
+    if holds_key(os.fspath(path)):
+        raise InputError("expected a path, but got a secret key")
+    if holds_password(os.fspath(path)) and not os.path.lexists(path):
+        raise InputError("expected a path, but got something with a password in it")
+    return converted
 
 
 def checked_path(path: PathLike) -> Path:
     """Refuses at once what `as_path` leaves for the opening to refuse."""
+    converted = as_path(path)
     try:
-        converted = Path(path)
         name = os.fsencode(path)
-    except TypeError:
-        raise InputError(f"a path must be str or Path, not {type(path).__name__}") from None
     except UnicodeEncodeError:
         raise InputError(
             f"this system's file name encoding cannot spell {path}; use a UTF-8 locale"

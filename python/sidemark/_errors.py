@@ -1,8 +1,14 @@
 """Every error that Sidemark raises on purpose."""
 
+from ._concealing import concealed
+
 
 class SidemarkError(Exception):
     """Base class of every error raised on purpose."""
+
+    def __init__(self, *args: object) -> None:
+        # Messages quote arguments, and any of those may be a secret that was put in the wrong place.
+        super().__init__(*(concealed(each) if isinstance(each, str) else each for each in args))
 
 
 class InputError(SidemarkError, ValueError):

@@ -12,6 +12,7 @@ import unicodedata
 from pathlib import Path
 
 from ._atomic import as_path, describe, write_atomically
+from ._concealing import holds_key, name_of_key_file
 from ._errors import FileError, InputError, KeyFileError
 
 _SECRET_BYTES = 32
@@ -66,15 +67,18 @@ class Key:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Key:
         """Read a key file."""
+        if isinstance(path, str | os.PathLike) and holds_key(str(path)):
+            raise KeyFileError("expected the path of a key file, but got the key itself")
         path = as_path(path)
         try:
             with path.open("rb") as file:
                 data = file.read(_MAX_FILE_BYTES + 1)
         except (OSError, ValueError) as error:
-            if _KEY_LINE_START.search(str(path).lower()):
-                raise KeyFileError("expected the path of a key file, but got the key itself") from None
-            raise KeyFileError(f"cannot read the key file {path}: {describe(error)}") from error
-        return cls(_parse(data, path))
+            cause = describe(error)
+        else:
+            return cls(_parse(data, path))
+        # Out here, since the first error holds the path, which may be a passphrase.
+        raise KeyFileError(f"cannot read the key file {name_of_key_file(path)}: {cause}")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a new key file that only its owner can read. An existing file is never replaced."""

@@ -90,12 +90,16 @@ def read_up_to(stream: Readable, length: float, start: bytes = b"") -> bytes:
 
 def check_output(source: object, destination: Path | Writable, *, force: bool) -> None:
     """Refuse a destination that is bound to fail, or is the source, before any work is done."""
+    check_distinct(source, destination)
+    if isinstance(destination, Path):
+        check_writable(destination, force=force)
+
+
+def check_distinct(source: object, destination: Path | Writable) -> None:
     first, second = _file_status(source), _file_status(destination)
     if source is destination or (first and second and os.path.samestat(first, second)):
         raise FileError(f"cannot write {name_of(destination)}: it is the input, which is never overwritten")
-    if isinstance(destination, Path):
-        check_writable(destination, force=force)
-    elif isinstance(destination, io.BufferedReader | io.FileIO) and not destination.writable():
+    if isinstance(destination, io.BufferedReader | io.FileIO) and not destination.writable():
         raise FileError(f"cannot write {name_of(destination)}: it is open for reading only")
 
 

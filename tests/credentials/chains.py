@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, padding, rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 DAY = 86400
@@ -21,7 +21,7 @@ KINDS = {
 
 @functools.cache
 def key_of(kind="Es256", owner="signer"):
-    return KINDS[kind]()
+    return rsa.generate_private_key(65537, 1024) if kind == "Weak" else KINDS[kind]()
 
 
 class Party(NamedTuple):
@@ -32,9 +32,22 @@ class Party(NamedTuple):
     def pem(self):
         return self.certificate.public_bytes(serialization.Encoding.PEM)
 
+    @property
+    def der(self):
+        return self.certificate.public_bytes(serialization.Encoding.DER)
+
     def key_pem(self, password=None):
         lock = serialization.BestAvailableEncryption(password) if password else serialization.NoEncryption()
         return self.key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, lock)
+
+    def sign(self, data):
+        """As a caller's signing function would."""
+        if isinstance(self.key, ec.EllipticCurvePrivateKey):
+            digest = {256: hashes.SHA256, 384: hashes.SHA384, 521: hashes.SHA512}[self.key.curve.key_size]
+            return self.key.sign(data, ec.ECDSA(digest()))
+        if isinstance(self.key, rsa.RSAPrivateKey):
+            return self.key.sign(data, padding.PSS(padding.MGF1(hashes.SHA256()), 32), hashes.SHA256())
+        return self.key.sign(data)
 
     def files(self, folder, *issuers):
         """The arguments of `Ledger.sign`."""
@@ -55,6 +68,8 @@ def party(
     seconds=(-DAY, DAY),
     organisation=None,
     more=(),
+    more_purposes=(),
+    path_length=None,
     critical=(),
 ):
     """Self-signed if `issuer` is None. `seconds` is its life, from now."""
@@ -71,11 +86,11 @@ def party(
         *life,
     )
     usage = x509.KeyUsage(signs, False, not signs, False, False, is_authority, False, False, False)
-    for extension in (x509.BasicConstraints(is_authority, None), usage, *critical):
+    for extension in (x509.BasicConstraints(is_authority, path_length), usage, *critical):
         builder = builder.add_extension(extension, True)
     if purpose and not is_authority:
         is_critical = purpose == ExtendedKeyUsageOID.TIME_STAMPING
-        builder = builder.add_extension(x509.ExtendedKeyUsage([purpose]), is_critical)
+        builder = builder.add_extension(x509.ExtendedKeyUsage([purpose, *more_purposes]), is_critical)
     authority = [x509.AuthorityKeyIdentifier.from_issuer_public_key(issuer_key.public_key())] * names_issuer
     for extension in (x509.SubjectKeyIdentifier.from_public_key(key.public_key()), *authority, *more):
         builder = builder.add_extension(extension, False)

@@ -15,10 +15,12 @@ SCRAP = encoded(photo(size=(48, 40)), "JPEG")
 
 
 def signed_by(data, who=STRANGER, *, media_type=JPEG, parent=None, thumbnails=False, assertions=(), **more):
-    """`more` is `issuers`, `remote` (an address in place of the manifest), `compress` and `claim_version`."""
+    """`more` is `issuers`, `remote` (an address in place of the manifest), `compress`, `claim_version`,
+    `source_type` and `with_room`.
+    """
     core = OFFLINE["core"] | {"prefer_compress_manifests": more.get("compress", False)}
     settings = OFFLINE | {"core": core, "builder": {"thumbnail": {"enabled": thumbnails, "long_edge": 32}}}
-    first = {"action": "c2pa.created", "digitalSourceType": TERMS + "digitalCapture"}
+    first = {"action": "c2pa.created", "digitalSourceType": TERMS + more.get("source_type", "digitalCapture")}
     if parent:
         first = {"action": "c2pa.opened", "parameters": {"ingredientIds": ["parent"]}}
     definition = {
@@ -36,6 +38,8 @@ def signed_by(data, who=STRANGER, *, media_type=JPEG, parent=None, thumbnails=Fa
         builder.set_remote_url(more["remote"])
     chain = b"".join(each.pem for each in (who, *more.get("issuers", ())))
     signer = c2pa.Signer.from_info(c2pa.C2paSignerInfo("es256", chain, who.key_pem(), None))
+    if more.get("with_room"):  # the SDK pads a callback's signature with 10 kB
+        signer = c2pa.Signer.from_callback(who.sign, c2pa.C2paSigningAlg.ES256, chain.decode())
     builder.sign(signer, media_type, io.BytesIO(data), output := io.BytesIO())
     return output.getvalue()
 

@@ -12,11 +12,11 @@ from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+import sidemark
 from batch.helpers import posix_only
 from credentials.chains import DAY, DESK, KINDS, ROOT, STRANGER, key_of, party
-from credentials.manifests import JPEG, SCRAP, reader_of
+from credentials.manifests import SCRAP, reader_of
 from sidemark._credentials.identity import Identity
-from sidemark._credentials.reading import read_embedded
 
 UNFIT = {
     "expired on": {"seconds": (-2 * DAY, -DAY)},
@@ -113,12 +113,13 @@ def test_an_intermediate_leads_to_the_root_and_a_key_in_the_chain_stays_private(
 @pytest.mark.parametrize("purpose", ["1.3.6.1.5.5.7.3.36", "1.3.6.1.4.1.62558.2.1"])
 def test_c2pas_other_key_usages_sign(sign_scrap, purpose):
     data = sign_scrap(SCRAP, SCRAP, party("A", ROOT, purpose=x509.ObjectIdentifier(purpose))).data
-    assert read_embedded(data, JPEG, ROOT.pem.decode()).credentials.is_trusted
+    assert sidemark.verify(data, trust=ROOT.pem).trusted
 
 
 def test_a_self_signed_namesake_of_the_root_is_not_trusted(sign_scrap):
     data = sign_scrap(SCRAP, SCRAP, party("Root", None, key=key_of())).data
-    assert not read_embedded(data, JPEG, ROOT.pem.decode()).credentials.is_trusted
+    assert sidemark.verify(data, trust=ROOT.pem).signer == "Root"
+    assert not sidemark.verify(data, trust=ROOT.pem).trusted
 
 
 @posix_only

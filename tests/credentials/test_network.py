@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import threading
 import time
+import traceback
 from pathlib import Path
 
 import c2pa
@@ -15,22 +16,13 @@ import pytest
 from cryptography import x509
 from cryptography.x509.oid import AuthorityInformationAccessOID, ExtendedKeyUsageOID
 
+import sidemark
 from credentials.chains import DAY, ROOT, party
 from credentials.manifests import JPEG, SCRAP, assertions_of, signed_by, stripped
+from credentials.rewriting import CLOCK
 from files.support import encoded, photo
 from sidemark._credentials.reading import read_embedded
 
-AUTHORITY = """[tsa]
-default_tsa = mock
-[mock]
-serial = serial
-signer_cert = chain.pem
-signer_key = signer.pem
-signer_digest = sha256
-default_policy = 1.2.3.4
-digests = sha256, sha384, sha512
-ess_cert_id_alg = sha256
-"""
 needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs OpenSSL")
 
 
@@ -41,7 +33,7 @@ def server(tmp_path_factory, monkeypatch):
         monkeypatch.setenv(name, "127.0.0.1")
     folder = tmp_path_factory.mktemp("authority")
     party("Clock", ROOT, purpose=ExtendedKeyUsageOID.TIME_STAMPING).files(folder)
-    (folder / "tsa.cnf").write_text(AUTHORITY)
+    (folder / "tsa.cnf").write_text(CLOCK)
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
@@ -155,3 +147,13 @@ def test_only_a_timestamp_outlives_the_certificate(desk, server):
         assert (found.credentials, found.vouched, found.warnings) == (where, True, ())
         assert datetime.datetime.fromisoformat(found.timestamp) <= end
     assert desk.verify(dated, trust=None).timestamp is None
+
+
+def test_a_timestamp_servers_password_is_in_no_error(desk, server):
+    address = server.address.replace("//", "//desk:c0rrect@") + "/gone?token=h0rse"
+    for each in (address, address.replace(str(server.server_port), "9")):
+        with pytest.raises(sidemark.FileError, match="timestamp from 127") as caught:
+            desk.sign("photo.png", "out.jpg", timestamp_server=each)
+        assert not any(
+            secret in "".join(traceback.format_exception(caught.value)) for secret in ("c0rrect", "h0rse")
+        )

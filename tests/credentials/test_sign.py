@@ -112,7 +112,6 @@ def test_force_replaces_a_file_whose_mark_still_recovers(desk, signed):
         ("photo.png -o out.jpg --ledger nowhere/new.db", "does not exist"),
         ("photo.png -o out.jpg --key other.key", "another key"),
         ("photo.png signed.jpg -o out.jpg", "must be a folder"),
-        ("- -o out.jpg", "not -"),
         ("missing.png -o out/ --ledger new.db", "no such file"),
         ("photo.png -o out.bmp --ledger new.db", "BMP cannot hold Content Credentials"),
         ("pages.tif -o out/ --ledger new.db", "2 frames or pages; sign each"),
@@ -152,8 +151,8 @@ def test_a_file_is_in_the_ledger_before_it_is_on_disk(desk, monkeypatch):
 
 
 def test_an_input_that_changes_meanwhile_is_refused(desk, monkeypatch):
-    digest = signing.digest_of
-    monkeypatch.setattr(signing, "digest_of", lambda path: (digest(path), photo().save("photo.png"))[0])
+    digest = signing.sha256_of_input
+    monkeypatch.setattr(signing, "sha256_of_input", lambda path: (digest(path), photo().save("photo.png"))[0])
     with pytest.raises(sidemark.FileError, match="changed while"):
         desk.sign("photo.png", "out.jpg")
 
@@ -194,9 +193,9 @@ def test_without_the_extra_one_line_names_it(desk, monkeypatch, words):
 def test_credentials_that_do_not_validate_are_never_written(desk, monkeypatch):
     sign_once = ManifestSigner._sign_once
 
-    def faulty(signer, marked, *more):
-        signed = sign_once(signer, marked, *more)
-        is_scrap = len(marked.data) < 1000
+    def faulty(signer, draft):
+        signed = sign_once(signer, draft)
+        is_scrap = len(draft.marked.data) < 1000
         return (
             signed if is_scrap else signed._replace(data=signed.data.replace(b"watermarked", b"watermarkex"))
         )

@@ -13,7 +13,7 @@ import sidemark
 from credentials.chains import ROOT, STRANGER, party
 from credentials.manifests import SCRAP, manifest_span, signed_by, stripped
 from files.support import ICC, encoded, exif, png_chunk
-from image.pictures import KEY, photo
+from image.pictures import KEY, OTHER_KEY, photo
 from sidemark import edits
 from sidemark._picture import Raster
 from sidemark._tracing import Reference, Suspect, likeness
@@ -88,6 +88,9 @@ def test_one_changed_level_is_an_edit_in_text_and_json(desk, signed):
         "timestamp": None,
         "signed_file": str(signed.path),
         "warnings": [],
+        "altered": [],
+        "history": [],
+        "generated": True,
         "error": None,
     }
 
@@ -226,3 +229,30 @@ def test_a_ledger_whose_manifest_was_changed_or_swapped_is_damaged(desk, signed)
         query("signed.db", f"UPDATE manifests SET store = x'{store.hex()}'")
         with pytest.raises(sidemark.FileError, match="is damaged: the manifest of"):
             desk.verify(stripped(signed.data))
+
+
+def test_what_was_pasted_is_outlined_and_printed(desk, signed):
+    pixels = signed.pixels.copy()
+    pixels[150:200, 40:100] = photo("chelsea")[150:200, 140:200]
+    Path("a.jpg").write_bytes(as_file(pixels, "JPEG", quality=80))
+    (polygon,) = desk.verify("a.jpg").altered
+    assert np.abs([np.min(polygon, axis=0) - (40, 150), np.max(polygon, axis=0) - (100, 200)]).max() < 14
+    assert "; altered in 1 place (" in desk.run("verify a.jpg").out
+    assert desk.verify(signed_by(Path("a.jpg").read_bytes())).altered == (polygon,), (
+        "also if it was signed again"
+    )
+    assert desk.verify(as_file(signed.pixels, "JPEG", quality=50)).altered == ()
+
+
+@pytest.mark.usefixtures("quick")
+def test_after_a_change_of_key_both_ledgers_recover(desk, signed):
+    OTHER_KEY.save("newer.key")
+    assert desk.run("sign photo.png -o newer.jpg --ledger newer.db --key newer.key").status == 0
+    for name in ("signed", "newer"):
+        Path(f"bare-{name}.jpg").write_bytes(stripped(Path(f"{name}.jpg").read_bytes()))
+    status, out, _ = desk.run(
+        "verify bare-signed.jpg bare-newer.jpg --ledger newer.db --key newer.key --key my.key -j1"
+    )
+    assert (status, out.count("identical: recovered")) == (0, 2)
+    found = desk.ledger.verify("bare-newer.jpg", [KEY, OTHER_KEY])
+    assert (found.credentials, "give that key's ledger" in found.warnings[0]) == (None, True)

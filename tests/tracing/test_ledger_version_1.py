@@ -9,7 +9,7 @@ from PIL import Image
 
 import sidemark
 from image.pictures import KEY, photo
-from sidemark._jobs import trace as tracer
+from sidemark._jobs import case
 from sidemark._jobs.originals import load_original
 from sidemark._ledger import database
 from sidemark._ledger.store import Store
@@ -37,7 +37,7 @@ def test_its_copies_are_traced(ledger, file, name, size):
 
 
 def test_its_reference_features_and_frames_name_the_makers_of_a_cropped_mixture(ledger, monkeypatch):
-    monkeypatch.setattr(tracer._Case, "_read_blind", lambda *_: None)
+    monkeypatch.setattr(case.Case, "_read_blind", lambda *_: None)
     mixture = rounded(pixels(SAMPLE / "zoe.jpg") / 2 + pixels(SAMPLE / "press.jpg") / 2)
     assert {each.name for each in ledger.trace(mixture[10:, 50:], KEY).recipients} == {"Zoë", "Press office"}
 

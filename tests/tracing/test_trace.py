@@ -13,7 +13,7 @@ from PIL import Image
 import sidemark
 from image.pictures import KEY, OTHER_KEY, photo
 from sidemark import edits
-from sidemark._jobs import trace as tracer
+from sidemark._jobs import case
 from sidemark._reading.reader import Reader
 from tracing.scenes import NAMES, compressed, pixels, rounded, scene
 
@@ -26,7 +26,7 @@ def named(trace):
 
 @pytest.fixture
 def no_blind_read(monkeypatch):
-    monkeypatch.setattr(tracer._Case, "_read_blind", lambda *_: None)
+    monkeypatch.setattr(case.Case, "_read_blind", lambda *_: None)
 
 
 def test_a_copy_is_traced_with_all_that_is_known_of_it(issued):
@@ -62,7 +62,7 @@ def test_a_mark_too_faint_to_decode_is_scored(issued):
 
 @pytest.mark.usefixtures("no_blind_read")
 def test_a_thumbnail_scores_higher_under_its_own_weighting(issued, monkeypatch):
-    monkeypatch.setattr(tracer, "read_residual", lambda *_: None)
+    monkeypatch.setattr(case, "read_residual", lambda *_: None)
     thumbnails = [compressed(Image.fromarray(issued.copies[name]).resize((180, 120))) for name in NAMES]
 
     def chances():
@@ -180,7 +180,7 @@ def test_without_opencv_the_error_names_the_extra(issued, monkeypatch, tmp_path)
 @pytest.mark.parametrize("edit", ["thumb200", "square150"])
 def test_a_thumbnail_is_traced_by_the_coarse_layer(tmp_path, edit, monkeypatch):
     """The mark's own geometry must lead to the original, since a smooth picture has no features."""
-    monkeypatch.setattr(tracer._Case, "_examine", lambda *_: None)
+    monkeypatch.setattr(case.Case, "_examine", lambda *_: None)
     monkeypatch.setattr("sidemark._reading.reader.locate", lambda *_: ())
     Image.fromarray(photo("chelsea", (2000, 800))).save(tmp_path / "in.bmp")
     with sidemark.Ledger(tmp_path / "copies.db") as ledger:
@@ -190,10 +190,8 @@ def test_a_thumbnail_is_traced_by_the_coarse_layer(tmp_path, edit, monkeypatch):
 
 
 def test_a_mark_that_only_the_deep_search_finds_is_still_reported(issued, monkeypatch):
-    foreign, first = sidemark.embed(scene("astronaut"), "order-81", KEY), Reader.first
-    monkeypatch.setattr(
-        Reader, "first", lambda own, raster, search: first(own, raster) if search == "deep" else None
-    )
+    foreign = sidemark.embed(scene("astronaut"), "order-81", KEY)
+    monkeypatch.setattr(Reader, "first", lambda *_: None)
     assert issued.ledger.trace(foreign, KEY).unknown_payload == b"order-81"
 
 

@@ -35,9 +35,11 @@ def refuse_shared_outputs(files: Iterable[Listed], *, on_any_disk: bool = False)
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path], ledger: Path | None = None) -> None:
     table = Scratch(f"CREATE TABLE inputs {_PLACES}; CREATE INDEX places ON inputs (folded)")
-    table.insert("INSERT INTO inputs VALUES (?, ?, ?, ?)", map(_place, inputs))
+    table.insert(
+        "INSERT INTO inputs VALUES (?, ?, ?, ?)", (_place(each) for each in inputs if each is not NO_PATH)
+    )
     kept = ledger and _place(ledger)[2]
-    for output in outputs:
+    for output in (each for each in outputs if each is not NO_PATH):
         _, _, real, folded = _place(output)
         if real == kept:
             raise FileError(f"cannot write {output}: it is the ledger")

@@ -12,13 +12,23 @@ from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
-from .._atomic import Contents, describe, sha256_of, write_atomically
+from .._atomic import Contents, PathLike, check_writable, checked_path, describe, sha256_of, write_atomically
 from .._errors import FileError, SidemarkError
 from .._keys import Key
-from .._media import EmbedReport
-from .._streams import check_output
+from .._media import EmbedReport, in_hand
+from .._streams import (
+    NO_PATH,
+    FileInput,
+    FileOutput,
+    Writable,
+    as_input,
+    as_output,
+    check_distinct,
+    check_output,
+    write_output,
+)
 from .journal import Entry, Journal, Stamp, authenticate, digest_of, stamp_of
 from .listing import Listed
 from .runner import Runner
@@ -62,6 +72,14 @@ class Output:
     key: Key
     facts: Mapping[str, object] | None  # for the receipt, if there is a journal
     recorded: str | None  # the journal's receipt
+    # A lone job may have these in place of paths.
+    data: bytes | None = field(default=None, repr=False)
+    stream: Writable | None = None
+    format: str | None = None
+
+    @property
+    def input(self) -> Path | bytes:
+        return self.source if self.data is None else self.data
 
     def receipt(self, sha256: str | None) -> str | None:
         """Binds the bytes of the input, whose digest this is, and those of the output to the facts."""
@@ -76,14 +94,24 @@ class Output:
 
     @property
     def may_be_finished(self) -> bool:
-        return stamp_of(self.path) not in (None, self.preexisting) and self.path.is_file()
+        return (
+            self.stream is None
+            and stamp_of(self.path) not in (None, self.preexisting)
+            and self.path.is_file()
+        )
 
     def prepare(self) -> None:
         """Makes its folder, and refuses what is bound to fail."""
-        if not self.may_be_finished:
-            if stamp_of(self.source):
+        if self.stream is None and not self.may_be_finished:
+            if self.data is not None or stamp_of(self.source):
                 make_folder(self.path.parent)
-            check_output(self.source, self.path, force=self.force)
+            check_output(self.input, self.path, force=self.force)
+
+    def make_way(self) -> None:
+        """As `prepare`, for bytes that are sure to differ from any that are there."""
+        if self.stream is None:
+            make_folder(self.path.parent)
+            check_writable(self.path, force=self.force)
 
     def is_finished(self, proof: Callable[[], bool]) -> bool:
         is_there = self.may_be_finished
@@ -95,6 +123,9 @@ class Output:
 
     def write(self, data: Contents, is_own: Callable[[], bool] = lambda: False) -> bool:
         """False if it was there already. `is_own` knows other bytes, such as an earlier release's."""
+        if self.stream is not None:
+            write_output(self.stream, data, force=self.force)
+            return True
         is_finished = partial(self.is_finished, lambda: digest_of(self.path) == sha256_of(data) or is_own())
         was_there = self.may_be_finished
         if is_finished():
@@ -128,6 +159,19 @@ class Writer:
         refusal = cause and f"{cause}; use --force to replace it"
         preexisting = None if self.resume else stamp_of(path)
         return Output(path, source, self.force, preexisting, refusal, self.key, facts, recorded)
+
+    def lone(self, source: FileInput, destination: FileOutput, format: str | None, max_pixels: int) -> Output:
+        """For one file, either end of which may be in memory."""
+        given, wanted = as_input(source), as_output(destination)
+        paths = [
+            checked_path(cast(PathLike, raw)) if isinstance(each, Path) else NO_PATH
+            for raw, each in ((source, given), (destination, wanted))
+        ]
+        if any(each is NO_PATH for each in paths):
+            check_distinct(given, wanted)
+        data, stream = in_hand(given, max_pixels), None if isinstance(wanted, Path) else wanted
+        output = self.output(Listed(paths[0], paths[1]))
+        return replace(output, data=data if isinstance(data, bytes) else None, stream=stream, format=format)
 
     def run(
         self, files: Iterable[Listed], count: int, task: Callable[[Listed, Output], Task[Written]]

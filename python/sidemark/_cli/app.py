@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Sequence
 
 import click
@@ -10,14 +11,16 @@ import click
 from .. import __version__, _core
 from .._atomic import describe
 from .._batch import owning_stderr
-from .._errors import SidemarkError
+from .._concealing import holds_key
+from .._errors import InputError, SidemarkError
 from .console import ReaderGoneError, Status, complain, note, one_line_warnings, say
 from .embed import embed
 from .extract import extract
-from .issue import export, issue
+from .issue import issue
 from .sign import sign
 from .tools import demo, evaluate, keygen, reproduce
 from .trace import trace
+from .upkeep import export, forget, show
 from .verify import verify
 
 
@@ -28,7 +31,21 @@ def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> N
 
 
 @click.group(
-    commands=[keygen, embed, extract, issue, trace, export, sign, verify, evaluate, reproduce, demo],
+    commands=[
+        keygen,
+        embed,
+        extract,
+        issue,
+        trace,
+        sign,
+        verify,
+        show,
+        export,
+        forget,
+        evaluate,
+        reproduce,
+        demo,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done or found, 1 no mark in some input, 2 error.",
 )
@@ -46,6 +63,10 @@ def _sidemark() -> None:
 
 def run(arguments: Sequence[str] | None) -> int:
     try:
+        if any(map(holds_key, sys.argv[1:] if arguments is None else arguments)):
+            raise InputError(
+                "an argument holds the key itself, which others can see there; give its file's path"
+            )
         with one_line_warnings(), owning_stderr():
             return int(_sidemark.main(arguments, prog_name="sidemark", standalone_mode=False) or Status.DONE)
     except click.exceptions.NoArgsIsHelpError as error:

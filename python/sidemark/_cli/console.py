@@ -9,12 +9,13 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Never, TextIO, TypeVar
 
 from tqdm import tqdm
 
 from .._atomic import describe
+from .._concealing import concealed
 from .._errors import FileError
 from .._media import progress_hook
 from .._printable import as_text, describe_payload, printable
@@ -34,6 +35,18 @@ class Status(enum.IntEnum):
 
 class ReaderGoneError(Exception):
     """The pipe was closed. Not an OSError, which click would turn into the status for "no mark"."""
+
+
+def counted(count: int, one: str, several: str | None = None) -> str:
+    return f"{count} {one if count == 1 else several or one + 's'}"
+
+
+def corners_of(polygon: Iterable[tuple[float, float]]) -> str:
+    return " ".join(f"{x:.0f},{y:.0f}" for x, y in polygon)
+
+
+def about_alterations(polygons: Sequence[Iterable[tuple[float, float]]]) -> str:
+    return f"altered in {counted(len(polygons), 'place')} ({'; '.join(map(corners_of, polygons))})"
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -86,7 +99,7 @@ class ResultStream:
 
 
 def note(line: str) -> None:
-    say_aside(f"sidemark: {line}")
+    say_aside(f"sidemark: {concealed(line)}")
 
 
 def say_aside(line: str) -> None:

@@ -7,7 +7,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import click
@@ -17,7 +17,9 @@ from .._batch import Copy, Listed, into_folder, is_folder
 from .._errors import FileError
 from .._media import EmbedReport, suffixes_in_folders
 from .._printable import as_text
-from .console import complain, progress, say, video_progress, warn
+from .._streams import FileInput, FileOutput
+from . import pipes
+from .console import ResultStream, Status, complain, progress, say, say_aside, video_progress, warn
 
 
 def outputs_for(inputs: Sequence[str], output: str, journal: str) -> tuple[list[Listed], Path | None]:
@@ -84,6 +86,29 @@ class Announcer:
         elif not copy.error and (line := self.line(copy)):
             self.tell(f"{copy.output}: {line}")
         return status
+
+
+def through_pipe(
+    source: str,
+    output: str,
+    work: Callable[[FileInput, FileOutput], EmbedReport | Copy],
+    announcer: Announcer,
+    payload: bytes = b"",
+) -> Status:
+    """One file, with - at either end. With the image on stdout, the result goes to stderr."""
+    copy, standard_output = Copy(checked_path(source), checked_path(output), payload), ResultStream()
+    if output == pipes.DASH:
+        pipes.check_standard_output()
+    elif is_folder(copy.output) or output.endswith(("/", os.sep)):
+        raise click.UsageError(f"Standard input has no name, so -o must be a file, and {output} is not")
+    with video_progress(1):
+        outcome = pipes.run_on(
+            source, lambda given: work(given, standard_output if output == pipes.DASH else copy.output)
+        )
+    standard_output.finish()
+    copy = outcome if isinstance(outcome, Copy) else copy.after(outcome)
+    replace(announcer, tell=say_aside if output == pipes.DASH else say).one(copy)
+    return Status.ERROR if copy.error else Status.DONE
 
 
 def summary_of(report: EmbedReport) -> str:

@@ -6,7 +6,6 @@ import contextlib
 import operator
 import os
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,12 @@ from typing import Any
 import click
 
 from .._atomic import checked_path
-from .._batch import Copy, discard, is_folder
+from .._batch import Copy, discard
 from .._jobs.embed import EmbedJob, embed_batch, embed_file
 from .._jobs.manifest import read_manifest
-from .._keys import Key
 from . import options, pipes
-from .console import ResultStream, Status, note, say, say_aside, video_progress
-from .copies import Announcer, outputs_for, summary_of
+from .console import Status, note
+from .copies import Announcer, outputs_for, summary_of, through_pipe
 
 _JOURNAL = ".sidemark-journal"
 
@@ -75,7 +73,7 @@ def embed(
         as_json=as_json, line=lambda copy: summary_of(copy.report) if copy.report else None, has_text=True
     )
     if format_name is not None and pipes.DASH not in (*inputs, output):
-        raise click.UsageError("--format goes with - as INPUT or OUTPUT; a file's suffix names its format")
+        raise click.UsageError(pipes.FORMAT_NEEDS_A_PIPE)
     if manifest is not None:
         if inputs or output is not None or payload is not None:
             raise click.UsageError("--manifest takes the place of INPUT, -o, --text and --hex")
@@ -93,9 +91,8 @@ def embed(
         pipes.check_alone(inputs, journal=journal, **for_batches)
         del batch_options["workers"], batch_options["videos"]
         settings = {"format": format_name, "strength": strength, "psnr": psnr, **batch_options}
-        copy = _through_pipe(inputs[0], output, payload, options.load_key(key_file), settings)
-        replace(announcer, tell=say_aside if output == pipes.DASH else say).one(copy)
-        return Status.ERROR if copy.error else Status.DONE
+        work = partial(embed_file, payload=payload, key=options.load_key(key_file), **settings)
+        return through_pipe(inputs[0], output, work, announcer, payload)
     else:
         files, usual_journal = outputs_for(inputs, output, _JOURNAL)
         jobs = [EmbedJob(each.path, each.output, payload) for each in files]
@@ -121,21 +118,6 @@ def embed(
     if usual_journal and journal is None:
         discard(usual_journal, finished=not counts["failed"])
     return Status.ERROR if counts["failed"] else Status.DONE
-
-
-def _through_pipe(source: str, output: str, payload: bytes, key: Key, settings: dict[str, Any]) -> Copy:
-    job, standard_output = EmbedJob(source, output, payload), ResultStream()
-    if output == pipes.DASH:
-        pipes.check_standard_output()
-    elif is_folder(job.output) or output.endswith(("/", os.sep)):
-        raise click.UsageError(f"Standard input has no name, so -o must be a file, and {output} is not")
-    destination = standard_output if output == pipes.DASH else job.output
-    with video_progress(1):
-        outcome = pipes.run_on(
-            source, partial(embed_file, destination=destination, payload=payload, key=key, **settings)
-        )
-    standard_output.finish()
-    return Copy(job.input, job.output, payload).after(outcome)
 
 
 def _from_manifest(manifest: Path, encoding: str | None) -> tuple[Iterable[EmbedJob], Path | None]:

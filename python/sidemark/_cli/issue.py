@@ -1,4 +1,4 @@
-"""`sidemark issue` and `sidemark export`."""
+"""`sidemark issue`."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from .._atomic import checked_path
 from .._batch import Copy, Runner
 from .._jobs.issue import COLLUDERS, Issuer
 from .._jobs.recipients import as_names, read_recipients
-from .._ledger import Store, export_csv
+from .._ledger import Store
 from . import options, pipes
-from .console import Status, note, say
+from .console import Status, note
 from .copies import Announcer, summary_of
 
 
@@ -43,6 +43,7 @@ from .copies import Announcer, summary_of
     metavar="N",
     help="How many may mix their copies and still be traced.",
 )
+@options.signing(required=False)
 @options.setting
 @options.output_file
 @options.as_json
@@ -65,7 +66,8 @@ def issue(
 ) -> Status:
     """Give each recipient their own copy of each image.
 
-    The ledger records them. Running it again finishes an interrupted job.
+    The ledger records them. Running it again finishes an interrupted job. With --certificate,
+    the copies also get Content Credentials, which do not show the recipient.
 
     \b
       sidemark issue cover.jpg -o out --key my.key --ledger copies.db --to Press --to Printer
@@ -77,10 +79,15 @@ def issue(
         raise click.UsageError("--encoding goes with --recipients")
     if pipes.DASH in (*inputs, output):
         raise click.UsageError("This command takes files and folders, not -")
-    marking = options.marking(**for_marking)
+    marking, signer = options.marking_and_signer(**for_marking)
     runner = Runner(workers=workers, scheduler=scheduler, threads=marking.threads)
     issuer = Issuer(
-        Store(checked_path(ledger_file), marking.key), runner, marking, colluders=colluders, force=force
+        Store(checked_path(ledger_file), marking.key),
+        runner,
+        marking,
+        signer,
+        colluders=colluders,
+        force=force,
     )
     everybody = as_names(names) if recipients is None else read_recipients(checked_path(recipients), encoding)
     copies = issuer.many([checked_path(name) for name in inputs], checked_path(output), everybody)
@@ -94,13 +101,3 @@ def issue(
 
 def _line(copy: Copy) -> str:
     return f"for {copy.recipient}, {summary_of(copy.report) if copy.report else 'already done'}"
-
-
-@click.command()
-@options.ledger("The record of copies.")
-@click.option("-o", "--output", required=True, type=options.PATH, metavar="CSV", help="The file to write.")
-@click.option("--force", is_flag=True, help="Replace the file if it exists.")
-def export(*, ledger_file: str, output: str, force: bool) -> None:
-    """Write a ledger's copies as a table."""
-    count = export_csv(checked_path(ledger_file), checked_path(output), force=force)
-    say(f"{output}: {count} {'copy' if count == 1 else 'copies'}")

@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 
 import click
 
+from .._credentials import SOURCE_TYPES, Command, ManifestSigner
 from .._format import as_payload
 from .._jobs.manifest import parse_hex
+from .._jobs.signed_copy import signer_for
 from .._keys import Key
 from .._media import MarkOptions
 from .._picture import DEFAULT_MAX_PIXELS
@@ -76,6 +78,39 @@ def ledger(meaning: str) -> Callable[[_Command], _Command]:
     return click.option("--ledger", "ledger_file", required=True, type=PATH, metavar="FILE", help=meaning)
 
 
+def ledgers(meaning: str, *, required: bool) -> Callable[[_Command], _Command]:
+    return click.option(
+        "--ledger", "ledger_files", multiple=True, required=required, type=PATH, metavar="FILE", help=meaning
+    )
+
+
+def signing(*, required: bool) -> Callable[[_Command], _Command]:
+    return _together(
+        click.option(
+            "--certificate",
+            required=required,
+            type=PATH,
+            metavar="CHAIN.pem",
+            help="The signer's certificate, and then any intermediates.",
+        ),
+        click.option("--private-key", type=PATH, metavar="KEY.pem", help="That certificate's key."),
+        click.option(
+            "--signer-command",
+            metavar="COMMAND",
+            help="Or a command that reads bytes and writes their signature.",
+        ),
+        click.option(
+            "--source-type",
+            type=click.Choice(SOURCE_TYPES),
+            metavar="TERM",
+            help=f"Declare how the pictures were made: {', '.join(SOURCE_TYPES)}.",
+        ),
+        click.option(
+            "--timestamp-server", metavar="URL", help="Have this RFC 3161 server date each signature."
+        ),
+    )
+
+
 payload = _together(
     click.option("--text", metavar="T", help="The payload as text: 1 to 128 bytes of UTF-8."),
     click.option("--hex", "digits", metavar="H", help="The payload as hex digits."),
@@ -138,6 +173,32 @@ def marking(key_file: str | None, strength: float | None, psnr: float | None, **
     """From the options `key`, `setting`, `output_file` and `resources`."""
     key, (strength, psnr) = load_key(key_file), chosen_setting(strength, psnr)
     return MarkOptions(key=key, strength=strength, psnr=psnr, **others)
+
+
+def marking_and_signer(
+    certificate: str | None,
+    private_key: str | None,
+    signer_command: str | None,
+    source_type: str | None,
+    timestamp_server: str | None,
+    **for_marking: Any,
+) -> tuple[MarkOptions, ManifestSigner | None]:
+    """From the options of `marking`, and `signing`."""
+    if all(
+        each is None for each in (certificate, private_key, signer_command, source_type, timestamp_server)
+    ):
+        return marking(**for_marking), None
+    if certificate is None:
+        raise click.UsageError("To sign the copies, give --certificate")
+    if (private_key is None) == (signer_command is None):
+        raise click.UsageError(
+            "Give --private-key or --signer-command" + (", not both" if signer_command is not None else "")
+        )
+    options, secret = (
+        marking(**for_marking),
+        private_key if signer_command is None else Command.parse(signer_command),
+    )
+    return options, signer_for(certificate, secret, source_type, timestamp_server, options)
 
 
 def chosen_payload(text: str | None, digits: str | None) -> bytes | None:

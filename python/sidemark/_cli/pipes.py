@@ -18,6 +18,7 @@ from .._streams import FileInput
 from .console import is_terminal, progress, video_progress
 
 DASH = "-"
+FORMAT_NEEDS_A_PIPE = "--format goes with - as INPUT or OUTPUT; a file's suffix names its format"
 
 _Outcome = TypeVar("_Outcome")
 

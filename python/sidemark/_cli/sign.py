@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import operator
+from functools import partial
 from typing import Any
 
 import click
 
 from .._atomic import checked_path
 from .._batch import Copy, Runner, discard
-from .._credentials import SOURCE_TYPES
 from .._jobs.sign import Signer
 from .._ledger import Store
 from . import options, pipes
 from .console import Status, note
-from .copies import Announcer, outputs_for, summary_of
+from .copies import Announcer, outputs_for, summary_of, through_pipe
 
 _JOURNAL = ".sidemark-sign-journal"
 
@@ -27,23 +27,10 @@ _JOURNAL = ".sidemark-sign-journal"
 )
 @options.key("The key to mark with.")
 @options.ledger("The record of signed pictures, which is made if need be. Keep it private.")
+@options.signing(required=True)
 @click.option(
-    "--certificate",
-    required=True,
-    type=options.PATH,
-    metavar="CHAIN.pem",
-    help="The signer's certificate, and then any intermediates.",
+    "--format", "format_name", metavar="NAME", help="Of the output, with -.  [default: as the input]"
 )
-@click.option(
-    "--private-key", required=True, type=options.PATH, metavar="KEY.pem", help="That certificate's key."
-)
-@click.option(
-    "--source-type",
-    type=click.Choice(SOURCE_TYPES),
-    metavar="TERM",
-    help=f"Declare how the pictures were made: {', '.join(SOURCE_TYPES)}.",
-)
-@click.option("--timestamp-server", metavar="URL", help="Have this RFC 3161 server date each signature.")
 @options.setting
 @options.output_file
 @options.resume
@@ -55,10 +42,7 @@ def sign(
     inputs: tuple[str, ...],
     output: str,
     ledger_file: str,
-    certificate: str,
-    private_key: str,
-    source_type: str | None,
-    timestamp_server: str | None,
+    format_name: str | None,
     force: bool,
     as_json: bool,
     workers: int | None,
@@ -72,25 +56,29 @@ def sign(
       sidemark sign photo.jpg -o signed.jpg --key my.key --ledger signed.db \\
           --certificate chain.pem --private-key signer.pem
     """
-    if pipes.DASH in (*inputs, output):
-        raise click.UsageError("This command takes files and folders, not -")
-    files, journal = outputs_for(inputs, output, _JOURNAL)
-    marking = options.marking(**for_marking)
+    is_piped = pipes.DASH in (*inputs, output)
+    if is_piped:
+        pipes.check_alone(inputs, resume=resume, scheduler=scheduler)
+    elif format_name is not None:
+        raise click.UsageError(pipes.FORMAT_NEEDS_A_PIPE)
+    files, journal = ([], None) if is_piped else outputs_for(inputs, output, _JOURNAL)
+    marking, manifest_signer = options.marking_and_signer(**for_marking)
+    assert manifest_signer is not None
     signer = Signer(
         Store(checked_path(ledger_file), marking.key),
         Runner(workers=workers, scheduler=scheduler, threads=marking.threads),
         marking,
-        certificate=checked_path(certificate),
-        private_key=checked_path(private_key),
-        source_type=source_type,
-        timestamp_server=timestamp_server,
+        manifest_signer,
         force=force,
         resume=resume,
     )
+    announcer = Announcer(as_json=as_json, line=_line, status="signed")
+    if is_piped:
+        return through_pipe(inputs[0], output, partial(signer.one, format=format_name), announcer)
     copies = signer.many(files, journal)
     total = operator.length_hint(copies)
     with contextlib.closing(copies):
-        counts = Announcer(as_json=as_json, line=_line, status="signed").all(copies, total)
+        counts = announcer.all(copies, total)
     if total > 1:
         skipped = f"{counts['skipped']} already done, " if resume else ""
         note(f"{counts['signed']} signed, {skipped}{counts['failed']} failed")

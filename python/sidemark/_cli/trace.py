@@ -12,10 +12,9 @@ from .._atomic import checked_path
 from .._batch import Runner
 from .._errors import SidemarkError
 from .._jobs.trace import Trace, Tracer
-from .._ledger import Store
 from .._streams import FileInput
 from . import options, pipes
-from .console import Status, complain, note, say, say_json
+from .console import Status, about_alterations, complain, corners_of, note, say, say_json, warn
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -42,8 +41,8 @@ class _Work:
 
 @click.command()
 @click.argument("suspects", nargs=-1, required=True, type=options.PATH, metavar="SUSPECT...")
-@options.key("The key that the copies were issued with.")
-@options.ledger("The record of copies.")
+@options.keys("The key that the copies were issued with. Repeat it for several.")
+@options.ledgers("The record of copies. Repeat it for several; each finds its key.", required=True)
 @options.original("Compare with this one of the ledger's pictures, and do not search them all.")
 @click.option("--report", type=options.PATH, metavar="DIR", help="Write the evidence to DIR/index.html.")
 @click.option("--force", is_flag=True, help="Replace an earlier report.")
@@ -52,8 +51,8 @@ class _Work:
 def trace(
     *,
     suspects: tuple[str, ...],
-    key_file: str | None,
-    ledger_file: str,
+    key_files: tuple[str, ...],
+    ledger_files: tuple[str, ...],
     original: str | None,
     report: str | None,
     force: bool,
@@ -68,8 +67,14 @@ def trace(
     """
     from .._report import TraceReport
 
-    store = Store(checked_path(ledger_file), options.load_key(key_file))
-    tracer = Tracer(store, None if original is None else checked_path(original), threads, max_pixels)
+    keys = [options.load_key(name) for name in key_files or [None]]
+    tracer = Tracer(
+        list(map(checked_path, ledger_files)),
+        keys,
+        None if original is None else checked_path(original),
+        threads,
+        max_pixels,
+    )
     page = None if report is None else TraceReport(checked_path(report), force=force)
     work = _Work(tracer, page is not None)
     statuses = []
@@ -87,18 +92,24 @@ def _show(path: Path, outcome: _Outcome | SidemarkError, *, as_json: bool) -> St
     found, error = (None, outcome) if isinstance(outcome, SidemarkError) else (outcome.trace, None)
     if error:
         complain(str(error))
+    for warning in found.warnings if found else ():
+        warn(f"{path}: {warning}")
     if as_json:
         say_json(_record(path, found, error))
     elif found:
         for line in _lines(found):
             say(f"{path}: {line}")
+        if found.altered:
+            say(f"{path}: {about_alterations(found.altered)}")
     return Status.ERROR if not found else Status.DONE if found.verdict == "traced" else Status.NO_MARK
 
 
 def _lines(found: Trace) -> list[str]:
     if found.verdict == "traced":
+        is_sheet = len({(each.original, each.region) for each in found.recipients}) > 1
         return [
             f"traced to {each.name} ({each.how}, false alarm {each.false_alarm:.0e})"
+            + (f" by {each.original} (region {corners_of(each.region)})" if is_sheet else "")
             for each in found.recipients
         ]
     if found.verdict == "copied":
@@ -125,6 +136,8 @@ def _record(path: Path, found: Trace | None, error: SidemarkError | None) -> dic
             "hex": each.payload.hex(),
             "issued": each.issued,
             "outputs": list(map(str, each.outputs)),
+            "original": each.original and str(each.original),
+            "region": each.region,
         }
         for each in (found.recipients if found else ())
     ]
@@ -136,5 +149,7 @@ def _record(path: Path, found: Trace | None, error: SidemarkError | None) -> dic
         "region": [list(corner) for corner in found.region] if found and found.region else None,
         "unknown_hex": found.unknown_payload.hex() if found and found.unknown_payload else None,
         "signed": found and found.signed,
+        "altered": found.altered if found else [],
+        "warnings": found.warnings if found else [],
         "error": error and str(error),
     }

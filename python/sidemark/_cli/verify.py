@@ -10,28 +10,40 @@ import click
 
 from .._atomic import checked_path
 from .._batch import Runner
+from .._credentials import Ingredient, Roots, is_generated
 from .._errors import SidemarkError
 from .._jobs.verify import Verification, Verifier
-from .._ledger import Store
 from . import options, pipes
-from .console import Status, complain, say, say_json, warn
+from .console import Status, about_alterations, complain, say, say_json, warn
 
 
 @click.command()
 @click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
-@options.key("The key that the pictures were signed with.")
-@options.ledger("The record of signed pictures.")
+@options.keys("The key that the pictures were signed with. Repeat it for several.")
+@options.ledgers(
+    "The record of signed pictures, to recover credentials from. Repeat it for several.", required=False
+)
 @click.option(
-    "--trust", type=options.PATH, metavar="ROOTS.pem", help="The root certificates to trust.  [default: none]"
+    "--trust",
+    type=options.PATH,
+    metavar="ROOTS.pem",
+    help="The root certificates of signers.  [default: none]",
+)
+@click.option(
+    "--timestamp-trust",
+    type=options.PATH,
+    metavar="ROOTS.pem",
+    help="Those of timestamp servers.  [default: as --trust]",
 )
 @options.as_json
 @options.resources
 def verify(
     *,
     inputs: tuple[str, ...],
-    key_file: str | None,
-    ledger_file: str,
+    key_files: tuple[str, ...],
+    ledger_files: tuple[str, ...],
     trust: str | None,
+    timestamp_trust: str | None,
     as_json: bool,
     workers: int | None,
     threads: int,
@@ -39,11 +51,13 @@ def verify(
 ) -> Status:
     """Check images' Content Credentials, or recover them.
 
+    With no key and no ledger it checks the credentials in anybody's file.
     The status is 0 if every image has credentials, even if it was edited or its signer is not trusted.
     A mark that was copied onto a different picture gives 1.
     """
-    store = Store(checked_path(ledger_file), options.load_key(key_file))
-    work = Verifier(store, None if trust is None else checked_path(trust), threads, max_pixels).verify
+    keys = [options.load_key(name) for name in key_files or [None] * bool(ledger_files)]
+    ledgers, roots = list(map(checked_path, ledger_files)), Roots.load(trust, timestamp_trust)
+    work = Verifier(ledgers, keys, roots, threads, max_pixels).verify
     with pipes.each_input(inputs, work, Runner(workers=workers, threads=threads)) as results:
         return max(_show(*result, as_json=as_json) for result in results)
 
@@ -69,6 +83,23 @@ def _line(found: Verification) -> str:
     """The verdict on the picture comes first, so that no signer's name is read without it."""
     if found.picture is None:
         return "no valid credentials"
+    verdicts = {
+        "identical": f"{found.credentials} credentials,",
+        "edited": f"the {found.credentials} credentials do not vouch for these pixels; the original was",
+        "different": "the recovered credentials are not this picture's; its mark was copied from one",
+    }
+    clauses = [f"{found.picture}: {verdicts[found.picture]} {_signing(found)}"]
+    if found.altered:
+        clauses.append(about_alterations(found.altered))
+    if found.generated and not is_generated(found.source_types):
+        clauses.append("its history declares a generated picture")
+    earlier = (
+        f"made from one {_signing(each)}{', but not valid' if each.problem else ''}" for each in found.history
+    )
+    return "; ".join([*clauses, *dict.fromkeys(earlier)])
+
+
+def _signing(found: Verification | Ingredient) -> str:
     names = dict.fromkeys(filter(None, (found.signer, found.organisation)))
     signer = " of ".join(map(_quoted, names)) or "a signer without a name"
     signing = f"signed by {signer} ({'trusted' if found.trusted else 'not trusted'})"
@@ -76,12 +107,7 @@ def _line(found: Verification) -> str:
         signing += f" at {found.timestamp}"
     if found.source_types:
         signing += f", who declared it {', '.join(map(_quoted, found.source_types))}"
-    verdicts = {
-        "identical": f"{found.credentials} credentials,",
-        "edited": "the recovered credentials do not vouch for these pixels; the original was",
-        "different": "the recovered credentials are not this picture's; its mark was copied from one",
-    }
-    return f"{found.picture}: {verdicts[found.picture]} {signing}"
+    return signing
 
 
 def _quoted(text: str) -> str:

@@ -1,22 +1,29 @@
 """C2PA Content Credentials, through the C2PA SDK, which is loaded on first use. See docs/credentials.md."""
 
-from .identity import Identity, load_roots
+from .coverage import Gaps, without
+from .history import Ingredient, is_generated
+from .identity import Identity, Roots, SigningFunction
 from .manifest import SOURCE_TYPES, Statement
-from .reading import EXPIRY, Credentials, read_embedded, read_stored
-from .sdk import require_sdk
+from .outside import Command
+from .reading import Credentials, Embedded, read_embedded, read_stored
 from .signing import Asset, ManifestSigner, check_signable
 
 __all__ = [
-    "EXPIRY",
     "SOURCE_TYPES",
     "Asset",
+    "Command",
     "Credentials",
+    "Embedded",
+    "Gaps",
     "Identity",
+    "Ingredient",
     "ManifestSigner",
+    "Roots",
+    "SigningFunction",
     "Statement",
     "check_signable",
-    "load_roots",
+    "is_generated",
     "read_embedded",
     "read_stored",
-    "require_sdk",
+    "without",
 ]

@@ -4,58 +4,42 @@ from __future__ import annotations
 
 import datetime
 import itertools
-from pathlib import Path
-from typing import TypeVar
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 
 from .._atomic import describe
-from .._errors import FileError, InputError, KeyFileError, SidemarkError
-from .sdk import KEY_USAGES
-
-_Extension = TypeVar("_Extension", bound=x509.ExtensionType)
-
-_LARGEST_FILE = 2**22
-_CURVES = {"secp256r1": "es256", "secp384r1": "es384", "secp521r1": "es512"}
-_LEAST_RSA_BITS = 2048
-_MALFORMED = (ValueError, x509.InvalidVersion, x509.DuplicateExtension, x509.UnsupportedGeneralNameType)
+from .._errors import InputError, KeyFileError
+from .algorithms import algorithm_for, as_in_cose, verifies_in_cose
+from .pem import Pem
+from .profile import ALLOWED_KEYS, MALFORMED, fault_of_leaf
 
 
-def _read(path: Path, what: str, error_type: type[SidemarkError]) -> bytes:
-    """Once and in order, so that the file may be a pipe."""
+def parse_certificates(pem: Pem) -> list[x509.Certificate]:
     try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except (OSError, ValueError) as error:
-        raise error_type(f"cannot read the {what} {path}: {describe(error)}") from error
-    if len(data) > _LARGEST_FILE:
-        raise error_type(f"cannot read the {what} {path}: it is too large to be one")
-    return data
+        return x509.load_pem_x509_certificates(pem.data)
+    except MALFORMED:
+        problem = (
+            "a damaged certificate" if b"BEGIN CERTIFICATE-" in pem.data else "no certificate in PEM form"
+        )
+    raise InputError(f"{pem.name} holds {problem}")
 
 
-def read_certificates(path: Path, what: str) -> list[x509.Certificate]:
-    data = _read(path, what, FileError)
-    try:
-        return x509.load_pem_x509_certificates(data)
-    except _MALFORMED:
-        problem = "a damaged certificate" if b"BEGIN CERTIFICATE-" in data else "no certificate in PEM form"
-        raise InputError(f"the {what} {path} holds {problem}") from None
-
-
-def read_private_key(path: Path) -> PrivateKeyTypes:
-    data = _read(path, "private key", KeyFileError)
+def parse_private_key(pem: Pem) -> PrivateKeyTypes:
     # The parser's own messages are left out, since they may quote the file.
     try:
-        return serialization.load_pem_private_key(data, None)
+        key = serialization.load_pem_private_key(pem.data, None)
     except TypeError:
         problem = "is encrypted; decrypt it with 'openssl pkey', into a pipe if you like"
     except (ValueError, UnsupportedAlgorithm):
         problem = "holds no usable private key in PEM form"
-    raise KeyFileError(f"the private key {path} {problem}")
+    else:
+        if algorithm_for(key.public_key()):
+            return key
+        problem = f"is of a kind that C2PA does not allow; use {ALLOWED_KEYS}"
+    raise KeyFileError(f"{pem.name} {problem}")
 
 
 def certificates_as_pem(certificates: list[x509.Certificate]) -> str:
@@ -68,31 +52,31 @@ def private_key_as_pem(key: PrivateKeyTypes) -> bytes:
     )
 
 
-def algorithm_for(key: PrivateKeyTypes, path: Path) -> str:
-    if isinstance(key, ec.EllipticCurvePrivateKey) and key.curve.name in _CURVES:
-        return _CURVES[key.curve.name]
-    if isinstance(key, rsa.RSAPrivateKey) and key.key_size >= _LEAST_RSA_BITS:
-        return "ps256"
-    if isinstance(key, ed25519.Ed25519PrivateKey):
-        return "ed25519"
-    raise KeyFileError(
-        f"the private key {path} is of a kind that C2PA does not allow; "
-        f"use P-256, P-384, P-521, Ed25519, or RSA of at least {_LEAST_RSA_BITS} bits"
-    )
+def algorithm_of(chain: list[x509.Certificate]) -> str:
+    """Of a chain that has no fault."""
+    algorithm = algorithm_for(chain[0].public_key())
+    assert algorithm is not None
+    return algorithm
 
 
-def fault_of(chain: list[x509.Certificate], key: PrivateKeyTypes) -> str | None:
-    """Why `key` cannot sign under `chain` today, if it cannot."""
+def checked_signature(chain: str, signature: bytes, data: bytes) -> bytes | None:
+    """As COSE holds it, or None if it is not the signature of the chain's signer."""
+    certificates = x509.load_pem_x509_certificates(chain.encode())
+    key = certificates[0].public_key()
+    signature = as_in_cose(key, signature)
+    return signature if verifies_in_cose(key, algorithm_of(certificates), signature, data) else None
+
+
+def fault_of(chain: list[x509.Certificate], key: PrivateKeyTypes | None) -> str | None:
+    """Why nobody can sign under `chain` today, or `key` cannot."""
     try:
-        return (
-            _wrong_key(chain, key) or _out_of_date(chain) or _wrong_purpose(chain[0]) or _broken_link(chain)
-        )
-    except (*_MALFORMED, UnsupportedAlgorithm) as error:
+        return _wrong_key(chain, key) or _out_of_date(chain) or fault_of_leaf(chain[0]) or _broken_link(chain)
+    except MALFORMED as error:
         return f"it cannot be parsed: {describe(error)}"
 
 
-def _wrong_key(chain: list[x509.Certificate], key: PrivateKeyTypes) -> str | None:
-    if chain[0].public_key() == key.public_key():
+def _wrong_key(chain: list[x509.Certificate], key: PrivateKeyTypes | None) -> str | None:
+    if key is None or chain[0].public_key() == key.public_key():
         return None
     if any(each.public_key() == key.public_key() for each in chain[1:]):
         return "the private key's own certificate must come first in the file"
@@ -107,23 +91,6 @@ def _out_of_date(chain: list[x509.Certificate]) -> str | None:
             return f"{subject} expired on {each.not_valid_after_utc:%Y-%m-%d %H:%M} UTC"
         if now < each.not_valid_before_utc:
             return f"{subject} is not valid until {each.not_valid_before_utc:%Y-%m-%d %H:%M} UTC"
-    return None
-
-
-def _extension(certificate: x509.Certificate, kind: type[_Extension]) -> _Extension | None:
-    return next((each.value for each in certificate.extensions if isinstance(each.value, kind)), None)
-
-
-def _wrong_purpose(leaf: x509.Certificate) -> str | None:
-    if (constraints := _extension(leaf, x509.BasicConstraints)) and constraints.ca:
-        return "it is a certificate authority's; use one that the authority issued"
-    purposes = _extension(leaf, x509.ExtendedKeyUsage) or ()
-    if not any(each.dotted_string in KEY_USAGES for each in purposes):
-        return f"it needs one of these extended key usages: {', '.join(KEY_USAGES.values())}"
-    if not ((usage := _extension(leaf, x509.KeyUsage)) and usage.digital_signature):
-        return "its key usage lacks digitalSignature"
-    if not _extension(leaf, x509.AuthorityKeyIdentifier):
-        return "it has no authority key identifier"
     return None
 
 

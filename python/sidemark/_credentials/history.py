@@ -1,61 +1,149 @@
-"""An input's earlier manifests. Their thumbnails show the picture without the mark, so they must not pass."""
+"""The credentials of what a picture was made from, and what each signer declared."""
 
 from __future__ import annotations
 
-import io
-import json
-from typing import Any
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from .._codecs import holds_picture
-from .sdk import c2pa, reading
+from .failures import reason_for
+from .report import Body, Link, Report, listed
 
-_THUMBNAIL, _ICON = "c2pa.thumbnail", "c2pa.icon"
-_METADATA = ("stds.", "c2pa.metadata", "cawg.metadata")
-_BINARY = "<omitted>"  # how the SDK's report starts for an assertion that is a file
-# A data box cannot be redacted, and a Brotli box cannot be searched.
-_OPAQUE_BOXES = (b"c2pa.databoxes", b"brob")
+if TYPE_CHECKING:
+    from .signatures import Standing
 
-
-def redactions_for(data: bytes, media_type: str, *, strip_metadata: bool) -> list[str]:
-    """The address of each assertion, in all of a file's manifests, that a marked copy must not carry."""
-    addresses = []
-    with reading(data, media_type) as reader:
-        for name, manifest in json.loads(reader.detailed_json())["manifests"].items():
-            for label, body in manifest["assertion_store"].items():
-                address = f"self#jumbf=/c2pa/{name}/c2pa.assertions/{label}"
-                if (strip_metadata and label.startswith(_METADATA)) or _may_show(
-                    reader, address, label, body
-                ):
-                    addresses.append(address)
-    return sorted(addresses)
+WITHHELD = "sidemark.history"  # the assertion that tells of credentials which could not be kept
+_HEARSAY = "the next signer left them out, and only tells of them"
+_MOST_TOLD, _LONGEST_TOLD = 32, 160  # entries and characters, so that no picture fits
+_VOCABULARY = re.compile(r"^https?://cv\.iptc\.org/newscodes/digitalsourcetype/")
+_GENERATED = re.compile(r"(algorithmicMedia|trainedAlgorithmicData|compositeSynthetic)/?$", re.IGNORECASE)
 
 
-def is_stripped(manifests: bytes) -> bool | None:
-    """Whether a store's metadata assertions were redacted. None if it never had any."""
-    with reading(manifests, "application/c2pa") as reader:
-        store = json.loads(reader.detailed_json())
-    claim = store["manifests"][store["active_manifest"]]["claim"]
-    redacted = {address.rpartition("/")[2] for address in claim.get("redacted_assertions") or ()}
-    present = {label for each in store["manifests"].values() for label in each["assertion_store"]}
-    metadata = {label for label in redacted | present if label.startswith(_METADATA)}
-    return metadata <= redacted if metadata else None
+@dataclass(frozen=True)
+class Ingredient:
+    """An earlier picture in a history, as its credentials describe it."""
+
+    relationship: str
+    """C2PA's `parentOf`, `componentOf` or `inputTo`; or `recovered`, if only the mark led to it."""
+    signer: str | None = None
+    organisation: str | None = None
+    trusted: bool = False
+    """Its credentials have no problem, and their chain leads to a root in `trust`."""
+    timestamp: str | None = None
+    source_types: tuple[str, ...] = ()
+    problem: str | None = None
+    """Why its credentials fail, or failed when the next signer took it in."""
 
 
-def _may_show(reader: Any, address: str, label: str, body: object) -> bool:
-    if label.startswith(_THUMBNAIL):
-        return True
-    if not (isinstance(body, str) and body.startswith(_BINARY)):
-        return holds_picture(json.dumps(body).encode())
-    if not label.startswith(_ICON):
-        return True
-    contents = io.BytesIO()
-    try:
-        reader.resource_to_stream(address, contents)
-    except c2pa.C2paError:
-        return True
-    return holds_picture(contents.getvalue())
+def is_generated(source_types: Iterable[str]) -> bool:
+    return any(map(_GENERATED.search, source_types))
 
 
-def may_hide_picture(manifests: bytes) -> bool:
-    """The last check, on the bytes that will be published."""
-    return holds_picture(manifests) or any(name in manifests for name in _OPAQUE_BOXES)
+def declared_in(report: Report, label: str) -> tuple[str, ...]:
+    """What a manifest's signer says of their own picture: in actions, their templates, or metadata."""
+    own = (body for name, body in report.assertions(label).items() if not name.startswith("c2pa.ingredient"))
+    return _source_types(list(own))
+
+
+def ingredient_of(
+    relationship: str, standing: Standing, source_types: tuple[str, ...], problem: str | None
+) -> Ingredient:
+    problem = standing.failure or problem or standing.lapse
+    is_trusted = standing.is_trusted and not problem
+    return Ingredient(
+        relationship,
+        standing.signer or None,
+        standing.organisation,
+        is_trusted,
+        standing.timestamp,
+        source_types,
+        problem,
+    )
+
+
+def history_of(report: Report, standing_of: Callable[[str], Standing]) -> dict[object, Ingredient]:
+    """The nearest first, each under its manifest's label if it has one."""
+    links: dict[str, list[Link]] = {report.active: []}
+    history: dict[object, Ingredient] = {}
+    waiting = deque([report.active])
+    while waiting:
+        label = waiting.popleft()
+        told = list(_told_in(report.assertions(label, WITHHELD).values()))
+        known = {*declared_in(report, label), *(term for each in told for term in each.source_types)}
+        for link in report.links(label):
+            if link.label in report.labels and link.label is not None:
+                if link.label not in links:
+                    waiting.append(link.label)
+                    history[link.label] = Ingredient(link.relationship)  # keeps its place
+                links.setdefault(link.label, []).append(link)
+                continue
+            problem = reason_for(link.failures) or (link.label and "they are missing")
+            if problem or not known.issuperset(_source_types(link.body)):
+                told.append(
+                    Ingredient(link.relationship, source_types=_source_types(link.body), problem=problem)
+                )
+        history |= {each: each for each in told}
+    for label, own in list(links.items())[1:]:
+        failures = [*report.new_failures(label), *(each for link in own for each in link.failures)]
+        terms = (*declared_in(report, label), *_source_types([link.body for link in own]))
+        history[label] = ingredient_of(
+            own[0].relationship, standing_of(label), tuple(dict.fromkeys(terms)), reason_for(failures)
+        )
+    return history
+
+
+def account_of(history: Iterable[Ingredient]) -> Body:
+    """The body of the assertion. What was generated comes first, so that it is never cut off."""
+
+    def cut(text: str | None) -> str | None:
+        return text and text[-_LONGEST_TOLD:]
+
+    return {
+        "ingredients": [
+            {
+                "relationship": cut(each.relationship),
+                "signer": cut(each.signer),
+                "organisation": cut(each.organisation),
+                "source_types": [
+                    cut(term)
+                    for term in sorted(each.source_types, key=lambda term: not is_generated([term]))[:4]
+                ],
+                "problem": cut((each.problem or "").removeprefix(_HEARSAY).removeprefix("; ")) or None,
+            }
+            for each in sorted(history, key=lambda each: not is_generated(each.source_types))[:_MOST_TOLD]
+        ]
+    }
+
+
+def _told_in(bodies: Iterable[Body]) -> Iterator[Ingredient]:
+    for body in bodies:
+        for entry in listed(body, "ingredients"):
+            text = {name: value for name, value in entry.items() if isinstance(value, str)}
+            yield Ingredient(
+                text.get("relationship", "parentOf"),
+                text.get("signer"),
+                text.get("organisation"),
+                source_types=_source_types({"digitalSourceType": entry.get("source_types")}),
+                problem="; ".join(filter(None, (_HEARSAY, text.get("problem")))),
+            )
+
+
+def _source_types(data: object) -> tuple[str, ...]:
+    """The values of every field for a digital source type, however deep, in any of its spellings."""
+    terms: list[str] = []
+    waiting: deque[tuple[Any, bool]] = deque([(data, False)])
+    while waiting:
+        value, is_term = waiting.popleft()
+        if isinstance(value, str) and is_term:
+            terms.append(_VOCABULARY.sub("", value.strip()))
+        elif isinstance(value, list):
+            waiting += ((each, is_term) for each in value)
+        elif isinstance(value, dict):
+            waiting += (
+                (each, name.lower().endswith("digitalsourcetype") or (is_term and name in ("@id", "@value")))
+                for name, each in value.items()
+                if name != "@context"
+            )
+    return tuple(dict.fromkeys(terms))

@@ -1,119 +1,137 @@
-"""Validate a file's manifest, or a stored one, and take from it what a verifier shows."""
+"""Validate a file's manifest, or a stored one, and take from it what a verifier shows.
+
+The SDK checks the manifest's structure and hashes. Signatures, timestamps and trust are decided here.
+"""
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._errors import FileError
-from .manifest import ALGORITHM, BINDING, SOURCE_TYPE_PREFIX
-from .sdk import c2pa, cause_of, reading
+from .coverage import Gaps, binding_path, gaps_of, why_hash_fails
+from .failures import OTHER_BYTES, reason_for
+from .history import Ingredient, declared_in, history_of, ingredient_of
+from .identity import NO_ROOTS, Roots
+from .manifest import ALGORITHM, BINDING
+from .report import Report, as_bytes, listed
+from .sdk import c2pa, cause_of
 
-_UNTRUSTED, _EXPIRED = "signingCredential.untrusted", "signingCredential.expired"
-_OTHER_BYTES = ("assertion.dataHash.mismatch", "assertion.bmffHash.mismatch", "assertion.boxesHash.mismatch")
-_TAMPERED = ("assertion.hashedURI.mismatch", "claimSignature.mismatch")
-EXPIRY = "the certificate has expired, and no trusted timestamp shows that it signed in time"
+if TYPE_CHECKING:
+    from .signatures import Standing
 
 
 @dataclass(frozen=True)
 class Credentials:
-    """The active manifest, whose signature holds."""
+    """The active manifest."""
 
     label: str
-    signer: str
-    organisation: str | None
-    is_trusted: bool
-    has_expired: bool
-    timestamp: str | None  # only from a trusted authority
+    standing: Standing
     source_types: tuple[str, ...]
     identifiers: tuple[str, ...]  # of the Sidemark marks that it binds, in hex
+    history: dict[object, Ingredient] = field(compare=False)
+
+    def as_history(self, relationship: str, problem: str | None = None) -> dict[object, Ingredient]:
+        """For a picture that was made from this one."""
+        return {
+            self.label: ingredient_of(relationship, self.standing, self.source_types, problem),
+            **self.history,
+        }
 
 
 class Embedded(NamedTuple):
-    """With neither, the file has no manifest."""
+    """With neither credentials nor a problem, the file has no manifest."""
 
     credentials: Credentials | None = None  # valid, and for these very bytes
     problem: str | None = None  # follows "its credentials"
     is_readable: bool = False
+    gaps: Gaps = Gaps()
+    as_parent: tuple[Ingredient, ...] = ()  # the history that it gives a picture made from it, valid or not
 
 
-def read_embedded(data: bytes, media_type: str, roots: str | None = None) -> Embedded:
+def read_embedded(data: bytes, media_type: str, roots: Roots = NO_ROOTS) -> Embedded:
     try:
-        with reading(data, media_type, roots) as reader:
-            store = json.loads(reader.json())
+        report = Report(data, media_type)
+        credentials = _credentials(report, roots)
     except (c2pa.C2paError.ManifestNotFound, c2pa.C2paError.NotSupported):
         return Embedded()
     except (c2pa.C2paError, ValueError) as error:
         if str(error).startswith("Remote"):
-            return Embedded(problem="are on a server, which Sidemark does not contact")
-        # The SDK also stumbles over damage in files that never had a manifest.
-        return Embedded(problem=f"cannot be read: {cause_of(error)}" if b"c2pa" in data else None)
-    if store.get("validation_state") in ("Valid", "Trusted"):
-        return Embedded(_credentials(store), is_readable=True)
-    return Embedded(problem=f"are not valid: {_why_invalid(store)}", is_readable=True)
+            problem = "are on a server, which Sidemark does not contact"
+        elif b"c2pa" in data:
+            problem = f"cannot be read: {cause_of(error)}"
+        else:  # the SDK also stumbles over damage in files that never had a manifest
+            return Embedded()
+        return Embedded(problem=problem, as_parent=(Ingredient("parentOf", problem=f"they {problem}"),))
+    standing, failures = credentials.standing, report.failures()
+    reason = (
+        standing.failure
+        or reason_for(failures, why_hash_fails(report, data) if failures else None)
+        or _failure_in_history(report)
+        or standing.lapse
+    )
+    as_parent = tuple(credentials.as_history("parentOf", reason).values())
+    if reason:
+        return Embedded(problem=f"are not valid: {reason}", is_readable=True, as_parent=as_parent)
+    return Embedded(credentials, None, True, gaps_of(report, data), as_parent)
 
 
-def read_stored(manifest: bytes, roots: str | None) -> Credentials:
+def read_stored(manifest: bytes, roots: Roots = NO_ROOTS) -> Credentials:
     """A manifest without its file. That its hash fits no file is expected, and so the caller must compare."""
     try:
-        with reading(manifest, "application/c2pa", roots) as reader:
-            store = json.loads(reader.json())
+        report = Report(manifest, "application/c2pa")
+        credentials = _credentials(report, roots)
     except (c2pa.C2paError, ValueError) as error:
         raise FileError(cause_of(error)) from error
-    failures = _codes(store, "failure") - {_UNTRUSTED, _EXPIRED, *_OTHER_BYTES}
-    if failures or "claimSignature.validated" not in _codes(store, "success"):
-        raise FileError(", ".join(sorted(failures)) or "it has no valid signature")
-    return _credentials(store)
+    failures = [each for each in report.failures() if each["code"] not in OTHER_BYTES]
+    if reason := credentials.standing.failure or reason_for(failures) or _failure_in_history(report):
+        raise FileError(reason)
+    return credentials
 
 
-def _codes(store: dict[str, Any], outcome: str, about: str = "") -> set[str]:
-    results = store.get("validation_results", {}).get("activeManifest", {}).get(outcome, ())
-    return {each["code"] for each in results if each.get("url", "").endswith(about)}
+def _failure_in_history(report: Report) -> str | None:
+    """One that its signer knew of is only shown. But an update has no hash of its own to make up for it."""
+    path = binding_path(report)
+    known = [each for label in path[:-1] for link in report.links(label) for each in link.failures]
+    reason = reason_for([*report.new_failures(), *known])
+    return reason and f"earlier credentials in them fail: {reason}"
 
 
-def _why_invalid(store: dict[str, Any]) -> str:
-    failures = _codes(store, "failure") - {_UNTRUSTED}
-    if failures.intersection(_TAMPERED):
-        return "they were altered after signing"
-    if failures.intersection(_OTHER_BYTES):
-        return "the file was changed after signing, or they come from another file"
-    if failures == {_EXPIRED}:
-        return EXPIRY
-    return ", ".join(sorted(failures)) or "an earlier manifest in their history fails"
-
-
-def _credentials(store: dict[str, Any]) -> Credentials:
-    label = store["active_manifest"]
-    manifest = store["manifests"][label]
-    signature = manifest.get("signature_info", {})
-    # An assertion can have a signature of its own, whose trust says nothing about the manifest's.
-    passed, failed = (_codes(store, each, f"{label}/c2pa.signature") for each in ("success", "failure"))
-    declared = (action.get("digitalSourceType") for action in _listed(manifest, "c2pa.actions", "actions"))
+def _credentials(report: Report, roots: Roots) -> Credentials:
+    label, standing_of = report.active, _judge(report, roots)
+    bindings = [each for each in report.assertions(label, BINDING).values() if each.get("alg") == ALGORITHM]
     return Credentials(
-        label=label,
-        signer=signature.get("common_name") or signature.get("issuer") or "",
-        organisation=signature.get("issuer"),  # the SDK's name for the subject's organisation
-        is_trusted="signingCredential.trusted" in passed and not failed,
-        has_expired=_EXPIRED in failed,
-        timestamp=signature.get("time") if "timeStamp.trusted" in _codes(store, "success") else None,
-        source_types=tuple(
-            dict.fromkeys(each.removeprefix(SOURCE_TYPE_PREFIX) for each in declared if isinstance(each, str))
-        ),
-        identifiers=tuple(
-            str(block.get("value")) for block in _listed(manifest, BINDING, "blocks", ALGORITHM)
-        ),
+        label,
+        standing_of(label),
+        declared_in(report, label),
+        tuple(str(block.get("value")) for each in bindings for block in listed(each, "blocks")),
+        history_of(report, standing_of),
     )
 
 
-def _listed(
-    manifest: dict[str, Any], label: str, field: str, algorithm: str | None = None
-) -> Iterator[dict[str, Any]]:
-    """The items of a list in each assertion of one kind. Anybody can sign data of any shape."""
-    for assertion in manifest.get("assertions", ()):
-        data = assertion.get("data")
-        if assertion["label"].startswith(label) and isinstance(data, dict):
-            items = data.get(field) if algorithm in (None, data.get("alg")) else None
-            if isinstance(items, list):
-                yield from (each for each in items if isinstance(each, dict))
+def _judge(report: Report, roots: Roots) -> Callable[[str], Standing]:
+    from . import boxes, signatures  # which need the extra
+
+    claims = boxes.signed_claims(report.boxes)
+    stamps, statuses = (
+        [
+            body
+            for label in report.labels.intersection(claims)
+            for body in report.assertions(label, kind).values()
+        ]
+        for kind in ("c2pa.time-stamp", "c2pa.certificate-status")
+    )
+    lists = (body.get("ocspVals") for body in statuses)
+    responses = [as_bytes(each) for values in lists if isinstance(values, list) for each in values]
+
+    def standing_of(label: str) -> Standing:
+        # The claim that is judged here must be the one whose hashes the SDK checked.
+        if label not in claims or not signatures.lists_the_same(
+            claims[label], report.assertion_hashes(label)
+        ):
+            return signatures.Standing(failure="their claim cannot be read")
+        tokens = [as_bytes(body[label]) for body in stamps if label in body]
+        return signatures.standing_of(claims[label], roots, tokens, responses)
+
+    return standing_of

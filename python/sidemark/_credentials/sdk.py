@@ -24,7 +24,8 @@ KEY_USAGES = {
 
 def require_sdk() -> ModuleType:
     try:
-        importlib.import_module("cryptography")
+        for name in ("cryptography", "OpenSSL", "asn1crypto", "brotli", "cbor2"):
+            importlib.import_module(name)
         return importlib.import_module("c2pa")
     except ImportError:
         raise MissingExtraError(
@@ -40,27 +41,27 @@ class _Sdk:
 c2pa = _Sdk()
 
 
-def context(*, roots: str | None = None, host: str | None = None) -> Any:
-    """Trusts `roots` alone, and may reach `host` alone.
+def context(*, host: str | None = None, verifies: bool = True) -> Any:
+    """Trusts nobody, and may reach `host` alone.
 
     By default the SDK fetches addresses that a file names, and adds thumbnails, which would carry no mark.
     It ignores a setting that it does not know, so tests check the effect of these.
     """
     return c2pa.Context.from_dict(
         {
-            "verify": {"remote_manifest_fetch": False, "ocsp_fetch": False},
+            "verify": {"remote_manifest_fetch": False, "ocsp_fetch": False, "verify_after_sign": verifies},
             "core": {"allowed_network_hosts": [host] if host else [], "decode_identity_assertions": False},
             "builder": {"thumbnail": {"enabled": False}},
-            "trust": {"trust_config": "\n".join(KEY_USAGES), **({"trust_anchors": roots} if roots else {})},
+            "trust": {"trust_config": "\n".join(KEY_USAGES)},
         }
     )
 
 
 @contextlib.contextmanager
-def reading(data: bytes, media_type: str, roots: str | None = None) -> Iterator[Any]:
+def reading(data: bytes, media_type: str) -> Iterator[Any]:
     """The SDK's reader. It gets bytes, since with a path it would also look beside the file."""
     with (
-        context(roots=roots) as settings,
+        context() as settings,
         c2pa.Reader(media_type, io.BytesIO(data), context=settings) as reader,
     ):
         yield reader

@@ -3,4 +3,16 @@
 The modules are offered whole, so that a program loads only the jobs that it uses.
 """
 
-__all__ = ["embed", "extract", "issue", "ledger", "manifest", "recipients", "sign", "trace", "verify"]
+__all__ = [
+    "case",
+    "embed",
+    "extract",
+    "issue",
+    "ledger",
+    "manifest",
+    "recipients",
+    "sign",
+    "signed_copy",
+    "trace",
+    "verify",
+]

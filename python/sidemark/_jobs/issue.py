@@ -1,6 +1,6 @@
 """Issue copies: admit each original, record its copies in the ledger, and only then write them.
 
-Tasks never touch the ledger, so a cluster's workers need not reach it. A copy's payload is committed before
+A cluster's workers never touch the ledger, so they need not reach it. A copy's payload is committed before
 its task exists. Whenever a run is killed, the ledger therefore has every copy that is on disk, and the next
 run takes up the same payloads.
 """
@@ -12,11 +12,11 @@ import itertools
 import math
 import numbers
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from .._atomic import Contents, sha256_of
 from .._batch import (
     Copy,
     Listed,
@@ -33,23 +33,22 @@ from .._batch import (
     refuse_overwriting,
     refuse_shared_outputs,
 )
+from .._credentials import ManifestSigner
 from .._errors import InputError, SidemarkError
 from .._format import tables_for
 from .._ledger import Packed, Reserved, Store
-from .._media import EmbedReport, Marker, MarkOptions, load_first_frame
-from .._reading import Reader
+from .._media import MarkOptions
+from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
-from .originals import admit, open_original
+from .inheritance import Screening, screen
+from .issued_copies import Done, Outcomes, mark_for_signing, sign_and_write, write_copies
+from .originals import admit, label_of, open_original, sha256_of_input
 
 # The most colluders, and the bytes of payload that they need. Each of n colluders gives 1 / n of a mixture,
 # so the codeword must grow in proportion, and faster once a codec's noise counts.
 COLLUDERS = ((5, 8), (7, 16), (10, 32), (14, 64), (20, 128))
 _MOST_IN_A_TASK = 200  # copies, which share one decoding and one plan
-
-
-class _Written(NamedTuple):
-    sha256: str
-    report: EmbedReport | None
+_MOST_TO_SIGN = 8  # in a task, since they all wait in memory
 
 
 class _Source(NamedTuple):
@@ -58,9 +57,14 @@ class _Source(NamedTuple):
     problem: SidemarkError | None = None
     sha256: str = ""
     original: int = 0
+    warnings: tuple[str, ...] = ()  # from its admission
+    lone: Output | None = None  # of a job of one copy
+
+    @property
+    def input(self) -> Path | bytes:
+        return self.lone.input if self.lone else self.path
 
 
-_Outcomes = list[_Written | SidemarkError]
 _Share = tuple[_Source, list[tuple[str, Path]]]  # with recipients, and the output of each
 
 
@@ -76,19 +80,36 @@ def payload_size(colluders: object) -> int:
 
 
 class Issuer:
+    """With a `signer`, every copy also gets Content Credentials."""
+
     def __init__(
-        self, store: Store, runner: Runner, options: MarkOptions, *, colluders: int, force: bool
+        self,
+        store: Store,
+        runner: Runner,
+        options: MarkOptions,
+        signer: ManifestSigner | None = None,
+        *,
+        colluders: int,
+        force: bool,
     ) -> None:
         require_opencv()
-        self._store, self._runner, self._options = store, runner, options
-        self._size, self._writer = payload_size(colluders), Writer(runner, store.key, bool(force), not force)
+        self._store, self._runner, self._options, self._signer = store, runner, options, signer
+        made_with = "recipient and signer" if signer else None
+        self._size, self._writer = (
+            payload_size(colluders),
+            Writer(runner, store.key, bool(force), not force, made_with=made_with),
+        )
+        self._own_files = signer.identity.files if signer else ()
+        if signer:
+            signer.try_key()  # now, since copies are recorded before they are signed
 
-    def one(self, path: Path, output: Path, recipient: str) -> Copy:
+    def one(self, source: FileInput, destination: FileOutput, recipient: str, format: str | None) -> Copy:
         """One copy, in a folder that is made if need be."""
-        refuse_overwriting([output], [path], self._store.path)
+        output = self._writer.lone(source, destination, format, self._options.max_pixels)
+        refuse_overwriting([output.path], [output.source, *self._own_files], self._store.path)
         self._store.check(create=True)
-        (source,) = self._admitted([_Source(path, Path(output.name))])
-        (copy,) = self._copies([(source, [(recipient, output)])], 1)
+        (admitted,) = self._admitted([_Source(output.source, Path(output.path.name), lone=output)])
+        (copy,) = self._copies([(admitted, [(recipient, output.path)])], 1)
         return copy
 
     def many(self, inputs: Sequence[Path], folder: Path, recipients: Sequence[str]) -> Results[Copy]:
@@ -98,9 +119,11 @@ class Issuer:
         folders = [folder / name for name in self._store.folders(recipients)]
         sources = [_Source(each.path, each.output.relative_to(folder), each.problem) for each in files]
         outputs = (own / source.name for own in folders for source in sources)
-        refuse_overwriting(outputs, (source.path for source in sources), self._store.path)
+        refuse_overwriting(
+            outputs, [*(source.path for source in sources), *self._own_files], self._store.path
+        )
         count = len(sources) * len(recipients)
-        share = min(math.ceil(count / self._runner.width), _MOST_IN_A_TASK)
+        share = min(math.ceil(count / self._runner.width), _MOST_TO_SIGN if self._signer else _MOST_IN_A_TASK)
 
         def shares() -> Iterator[_Share]:
             for source in admitted:
@@ -113,14 +136,15 @@ class Issuer:
     def _admitted(self, sources: Sequence[_Source]) -> list[_Source]:
         """Each with its original in the ledger, or with the reason why it cannot be issued."""
 
-        def step(source: _Source) -> tuple[_Source, Step[Packed | None]]:
-            sha256 = digest_of(source.path)
+        def step(source: _Source) -> tuple[_Source, Step[tuple[Packed | None, Screening] | None]]:
+            given = self._runner.locate(source.input) if isinstance(source.input, Path) else source.input
+            sha256 = sha256_of_input(given)
             source = source._replace(sha256=sha256 or "", original=self._store.original_with(sha256) or 0)
-            if source.problem or source.original:
+            if source.problem or (source.original and self._store.is_screened(source.original)):
                 return source, Settled(source.problem)
-            return source, Task(
-                source.path, partial(_admit, self._runner.locate(source.path), sha256, self._options)
-            )
+            work = partial(_admit, given, sha256, self._options, is_known=bool(source.original))
+            finish = partial(_screened, source=given, store=self._store, options=self._options)
+            return source, Task(label_of(source.input), work, finish)
 
         admitted = []
         outcomes = self._runner.run(map(step, sources), len(sources))
@@ -129,74 +153,73 @@ class Issuer:
                 if isinstance(outcome, SidemarkError):
                     source = source._replace(problem=outcome)
                 elif outcome is not None:
-                    source = source._replace(
-                        original=self._store.add_original(source.sha256, source.path, outcome)
-                    )
+                    source = self._recorded(source, *outcome)
                 admitted.append(source)
         return admitted
+
+    def _recorded(self, source: _Source, packed: Packed | None, screening: Screening) -> _Source:
+        if packed is None:
+            self._store.add_screening(source.original, screening.inherited)
+        else:
+            number = self._store.add_original(source.sha256, source.path, packed, screening.inherited)
+            source = source._replace(original=number)
+        return source._replace(warnings=screening.warnings)
 
     def _copies(self, shares: Iterable[_Share], count: int) -> Generator[Copy, None, None]:
         with contextlib.closing(self._runner.run(itertools.starmap(self._step, shares), count)) as results:
             for (source, reserved), result in results:
                 outcomes = result if isinstance(result, list) else [result] * len(reserved)
                 pairs = list(zip(reserved, outcomes, strict=True))
-                written = ((own, each.sha256) for own, each in pairs if isinstance(each, _Written))
+                written = ((own, each.sha256) for own, each in pairs if isinstance(each, Done))
                 self._store.confirm([(own, sha256) for own, sha256 in written if sha256 != own.sha256])
                 for own, outcome in pairs:
                     copy = Copy(source.path, own.output, own.payload, own.recipient)
-                    yield copy.after(outcome.report if isinstance(outcome, _Written) else outcome)
+                    if isinstance(outcome, Done) and (report := outcome.report):
+                        yield copy.after(replace(report, warnings=(*report.warnings, *source.warnings)))
+                    else:
+                        yield copy.after(None if isinstance(outcome, Done) else outcome)
 
     def _step(
         self, source: _Source, wanted: list[tuple[str, Path]]
-    ) -> tuple[tuple[_Source, list[Reserved]], Step[_Outcomes]]:
+    ) -> tuple[tuple[_Source, list[Reserved]], Step[Outcomes]]:
         if source.problem:
             unrecorded = [Reserved(0, name, b"", output, None) for name, output in wanted]
             return (source, unrecorded), Settled(source.problem)
         reserved = self._store.reserve(
             source.original, self._size, wanted, tables_for(self._store.key).packer.pack
         )
-        copies = [(own, self._writer.output(Listed(source.path, own.output))) for own in reserved]
-        return (source, reserved), Task(source.path, partial(_write, copies, source.sha256, self._options))
+        copies = [
+            (own, source.lone or self._writer.output(Listed(source.path, own.output))) for own in reserved
+        ]
+        label, options = label_of(source.input), self._options
+        if self._signer is None:
+            return (source, reserved), Task(label, partial(write_copies, copies, source.sha256, options))
+        finished = [self._signed_already(self._signer, *each) for each in copies]
+        work = partial(mark_for_signing, copies, finished, source.sha256, options)
+        outputs = [output for _, output in copies]
+        finish = partial(sign_and_write, outputs, source.original, self._store, self._signer, options)
+        return (source, reserved), Task(label, work, finish)
+
+    def _signed_already(self, signer: ManifestSigner, own: Reserved, output: Output) -> Done | None:
+        """Only the client can ask the ledger."""
+        sha256 = digest_of(output.path) if output.may_be_finished else None
+        signing = self._store.signing_of_file(sha256) if sha256 else None
+        is_own = signing and signing.payload == own.payload and signer.matches(signing.manifests)
+        return Done(sha256, None) if sha256 and is_own else None
 
 
-def _admit(path: Path, sha256: str | None, options: MarkOptions) -> Packed:
-    with open_original(path, sha256, options.max_pixels, "issued") as medium:
-        return admit(path, medium.picture(), options.key, options.threads, "issue")
+def _admit(
+    source: Path | bytes, sha256: str | None, options: MarkOptions, *, is_known: bool
+) -> Packed | None:
+    """None for an original of an earlier release, which has yet to be screened."""
+    if is_known:
+        return None
+    with open_original(source, sha256, options.max_pixels, "issued") as medium:
+        return admit(label_of(source), medium.picture(), options.key, options.threads, "issue")
 
 
-def _write(copies: Sequence[tuple[Reserved, Output]], sha256: str, options: MarkOptions) -> _Outcomes:
-    """What runs in a worker. The input is not opened unless a copy is missing."""
-    marker: Marker | None = None
-    outcomes: _Outcomes = []
-    with contextlib.ExitStack() as cleanup:
-        for own, output in copies:
-            if own.sha256 and not output.force and own.sha256 == digest_of(output.path):
-                outcomes.append(_Written(own.sha256, None))
-                continue
-            if marker is None:
-                medium = cleanup.enter_context(
-                    open_original(output.source, sha256, options.max_pixels, "issued")
-                )
-                marker = medium.marker(options, output.path)
-            try:
-                output.prepare()
-                data, report = marker.copy(own.payload, is_last=own is copies[-1][0])
-                if output.write(data, partial(_is_earlier_copy, own, output.path, data, options)):
-                    outcomes.append(_Written(sha256_of(data), report))
-                else:
-                    outcomes.append(_Written(digest_of(output.path) or "", None))
-            except SidemarkError as error:
-                outcomes.append(type(error)(str(error)))  # a traceback would hold on to pixels
-    return outcomes
-
-
-def _is_earlier_copy(own: Reserved, there: Path, data: Contents, options: MarkOptions) -> bool:
-    """Another release writes other bytes. The payload is random, and belongs to this original alone."""
-    if own.sha256:  # the ledger knows what was written, and this is not it
-        return False
-    try:
-        stored, made = (load_first_frame(each, options.max_pixels).raster for each in (there, data))
-    except SidemarkError:
-        return False
-    found = stored.size == made.size and Reader(options.key, threads=options.threads).first(stored, "aligned")
-    return bool(found and found.payload == own.payload)
+def _screened(
+    packed: Packed | None, *, source: Path | bytes, store: Store, options: MarkOptions
+) -> tuple[Packed | None, Screening]:
+    """It needs the ledger, and so stays off a cluster."""
+    return packed, screen(source, store, options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self, cast
 
@@ -10,14 +11,19 @@ from PIL import Image
 from .._arrays import SupportsArray, is_image, raster_of
 from .._atomic import PathLike, checked_path
 from .._batch import Runner
+from .._credentials import Roots, SigningFunction
+from .._errors import InputError
 from .._keys import Key
-from .._ledger import Store, export_csv
-from .._media import EmbedReport, FirstFrame, MarkOptions, check_arguments
+from .._ledger import Store, Summary, export_csv, forget_original, forget_recipient, summary_of
+from .._media import EmbedReport, FirstFrame, MarkOptions, check_arguments, in_hand
 from .._picture import DEFAULT_MAX_PIXELS
-from .._streams import FileInput
+from .._reading import as_keys
+from .._streams import FileInput, FileOutput
 from .issue import COLLUDERS, Issuer
+from .originals import sha256_of_input
 from .recipients import as_name
 from .sign import Signer
+from .signed_copy import signer_for
 from .trace import Trace, Tracer
 from .verify import Verification, Verifier
 
@@ -48,11 +54,16 @@ class Ledger:
 
     def issue(
         self,
-        source: PathLike,
-        destination: PathLike,
+        source: FileInput,
+        destination: FileOutput,
         recipient: str,
         key: Key,
         *,
+        format: str | None = None,
+        certificate: FileInput | None = None,
+        private_key: FileInput | SigningFunction | None = None,
+        source_type: str | None = None,
+        timestamp_server: str | None = None,
         colluders: int = COLLUDERS[0][0],
         strength: float = 1.0,
         psnr: float | None = None,
@@ -65,18 +76,18 @@ class Ledger:
         """Record a copy of `source` for `recipient`, and then write it. None means that it was there already.
 
         `colluders`, 1 to 20, is how many recipients may mix their copies and still be traced. More need a
-        longer payload, which ordinary edits destroy sooner. The other options are those of `embed_file`.
+        longer payload, which ordinary edits destroy sooner. With `certificate` and `private_key` the copy
+        is also signed, as by `sign`, and its credentials do not show the recipient. `source`, `destination`
+        and the other options are those of `embed_file`.
         Raises AlreadyMarkedError if a deep search finds the key's mark in `source`.
         """
         options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
-        issuer = Issuer(
-            Store(self._path, key),
-            Runner(workers=1, threads=threads),
-            options,
-            colluders=colluders,
-            force=force,
+        name, signing = as_name(recipient), (certificate, private_key, source_type, timestamp_server)
+        signer = signer_for(*signing, options) if any(each is not None for each in signing) else None
+        store, runner = Store(self._path, key), Runner(workers=1, threads=threads)
+        issued = Issuer(store, runner, options, signer, colluders=colluders, force=force).one(
+            source, destination, name, format
         )
-        issued = issuer.one(checked_path(source), checked_path(destination), as_name(recipient))
         if issued.error:
             raise issued.error
         return issued.report
@@ -84,32 +95,34 @@ class Ledger:
     def trace(
         self,
         suspect: FileInput | Image.Image | SupportsArray,
-        key: Key,
+        key: Key | Sequence[Key],
         *,
         original: PathLike | None = None,
+        other_ledgers: Sequence[Ledger | PathLike] = (),
         threads: int = 1,
         max_pixels: int = DEFAULT_MAX_PIXELS,
     ) -> Trace:
         """Whose copy `suspect` was made from. A trace names an innocent with probability under 10^-6.
 
         `suspect` is what `extract_file` or `extract` takes. `original` spares the search among the ledger's.
+        `other_ledgers` are searched too, under the same bound, and each ledger finds its own among the keys.
         """
-        check_arguments(key, threads, max_pixels)
-        tracer = Tracer(
-            Store(self._path, key), None if original is None else checked_path(original), threads, max_pixels
-        )
+        check_arguments(as_keys(key)[0], threads, max_pixels)
+        only = None if original is None else checked_path(original)
+        tracer = Tracer(self._with(other_ledgers), as_keys(key), only, threads, max_pixels)
         if is_image(suspect):
             return tracer.trace(FirstFrame(raster_of(suspect, None, max_pixels))).trace
         return tracer.trace(cast(FileInput, suspect)).trace
 
     def sign(
         self,
-        source: PathLike,
-        destination: PathLike,
+        source: FileInput,
+        destination: FileOutput,
         key: Key,
         *,
-        certificate: PathLike,
-        private_key: PathLike,
+        certificate: FileInput,
+        private_key: FileInput | SigningFunction,
+        format: str | None = None,
         source_type: str | None = None,
         timestamp_server: str | None = None,
         strength: float = 1.0,
@@ -122,23 +135,17 @@ class Ledger:
     ) -> EmbedReport:
         """Mark `source`, sign Content Credentials that bind the mark, record them, and then write the file.
 
-        `certificate` and `private_key` are PEM files, and the signer's certificate comes first in its chain.
-        `source_type` declares how the picture was made, such as "trainedAlgorithmicMedia". Nothing is
-        contacted but `timestamp_server`, an RFC 3161 address. The other options are those of `embed_file`.
-        Raises AlreadyMarkedError if a deep search finds the key's mark in `source`.
+        `certificate` and `private_key` are in PEM form: paths, bytes or streams. The signer's certificate
+        comes first in its chain. `private_key` may instead be a function that takes bytes and returns their
+        signature. `source_type` declares how the picture was made, such as "trainedAlgorithmicMedia". Nothing
+        is contacted but `timestamp_server`, an RFC 3161 address. `source`, `destination` and the other
+        options are those of `embed_file`. Raises AlreadyMarkedError if a deep search finds the key's mark in
+        `source`.
         """
         options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
-        paths = checked_path(source), checked_path(destination)
-        signed = Signer(
-            Store(self._path, key),
-            Runner(workers=1, threads=threads),
-            options,
-            certificate=checked_path(certificate),
-            private_key=checked_path(private_key),
-            source_type=source_type,
-            timestamp_server=timestamp_server,
-            force=force,
-        ).one(*paths)
+        signer = signer_for(certificate, private_key, source_type, timestamp_server, options)
+        store, runner = Store(self._path, key), Runner(workers=1, threads=threads)
+        signed = Signer(store, runner, options, signer, force=force).one(source, destination, format)
         if signed.error:
             raise signed.error
         assert signed.report is not None
@@ -147,21 +154,48 @@ class Ledger:
     def verify(
         self,
         path: FileInput,
-        key: Key,
+        key: Key | Sequence[Key],
         *,
-        trust: PathLike | None = None,
+        trust: FileInput | None = None,
+        timestamp_trust: FileInput | None = None,
+        other_ledgers: Sequence[Ledger | PathLike] = (),
         threads: int = 1,
         max_pixels: int = DEFAULT_MAX_PIXELS,
     ) -> Verification:
         """Validate a file's Content Credentials, or else read its mark and recover them from the ledger.
 
-        `path` may also be the file's bytes or a binary stream. `trust` is a PEM file of root certificates,
-        and without it no signer is trusted. No address in the file is fetched.
+        `path`, `trust` and `timestamp_trust` are those of `sidemark.verify`. `other_ledgers` are asked too,
+        and each ledger finds its own among the keys.
         """
-        check_arguments(key, threads, max_pixels)
-        roots = None if trust is None else checked_path(trust)
-        return Verifier(Store(self._path, key), roots, threads, max_pixels).verify(path)
+        check_arguments(as_keys(key)[0], threads, max_pixels)
+        roots = Roots.load(trust, timestamp_trust)
+        return Verifier(self._with(other_ledgers), as_keys(key), roots, threads, max_pixels).verify(path)
+
+    def summary(self) -> Summary:
+        """What the ledger holds."""
+        return summary_of(self._path)
+
+    def forget(self, *, recipient: str | None = None, original: FileInput | None = None) -> int:
+        """Erase a recipient or an original from the file, and count the copies and signed files that go.
+
+        Those can no longer be traced or recovered. `original` is the input's bytes, or its path, where the
+        file need not be any more. Raises InputError if the ledger has no such recipient or original.
+        """
+        if (recipient is None) == (original is None):
+            raise InputError("forget takes either a recipient or an original")
+        if original is None:
+            return forget_recipient(self._path, as_name(recipient))
+        given = in_hand(checked_path(original) if isinstance(original, str) else original, DEFAULT_MAX_PIXELS)
+        return forget_original(self._path, sha256_of_input(given), given if isinstance(given, Path) else None)
 
     def export(self, destination: PathLike, *, force: bool = False) -> int:
         """Write a CSV file with a row for each copy, and return their number."""
         return export_csv(self._path, checked_path(destination), force=force)
+
+    def _with(self, others: Sequence[Ledger | PathLike]) -> list[Path]:
+        if not isinstance(others, list | tuple):
+            raise InputError(f"other_ledgers must be a list, not {type(others).__name__}")
+        return [
+            self._path,
+            *(each.path if isinstance(each, Ledger) else checked_path(each).absolute() for each in others),
+        ]

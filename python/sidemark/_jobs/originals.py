@@ -12,22 +12,34 @@ from typing import Literal, NamedTuple
 import numpy as np
 from PIL import Image
 
+from .._atomic import sha256_of
+from .._batch import digest_of
 from .._errors import AlreadyMarkedError, FileError, InputError
 from .._keys import Key
 from .._ledger import Packed, Store
 from .._media import FirstFrame, Medium, open_medium, turn_upright
 from .._reading import Reader
+from .._streams import name_of
 from .._tracing import Features, Original, Reference, opencv_threads, signatures
 
 
+def sha256_of_input(source: Path | bytes) -> str | None:
+    return sha256_of(source) if isinstance(source, bytes) else digest_of(source)
+
+
+def label_of(source: Path | bytes) -> Path:
+    """What a task's errors call its input."""
+    return Path(name_of(source))
+
+
 @contextlib.contextmanager
-def open_original(path: Path, sha256: str | None, max_pixels: int, doing: str) -> Iterator[Medium]:
+def open_original(path: Path | bytes, sha256: str | None, max_pixels: int, doing: str) -> Iterator[Medium]:
     """`sha256` is what the ledger was asked about. `doing` is "issued" or "signed"."""
-    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 (these never raise)
+    if isinstance(path, Path) and os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 (these never raise)
         raise FileError(f"{path}: cannot read it as a regular file")
     with open_medium(path, max_pixels) as medium:
         if medium.sha256() != sha256:
-            raise FileError(f"{path} changed while it was being {doing}; run this again")
+            raise FileError(f"{name_of(path)} changed while it was being {doing}; run this again")
         yield medium
 
 

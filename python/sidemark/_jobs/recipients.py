@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .._batch import Layout, Row, read_table
+from .._concealing import holds_key
 from .._errors import InputError
 
 _LONGEST_NAME = 1000
@@ -18,6 +19,8 @@ def as_name(name: object) -> str:
     """Trimmed, and with one spelling for spaces and accents, so that what looks the same is."""
     if not isinstance(name, str):
         raise InputError(f"a recipient's name must be str, not {type(name).__name__}")
+    if holds_key(name):
+        raise InputError("expected a recipient's name, but got a secret key")
     name = "".join(" " if unicodedata.category(each) == "Zs" else each for each in name)
     name = unicodedata.normalize("NFC", name).strip()
     if not name:

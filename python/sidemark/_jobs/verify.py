@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from .._credentials import EXPIRY, Credentials, load_roots, read_embedded, read_stored, require_sdk
+from .._credentials import Credentials, Embedded, Ingredient, Roots, is_generated, read_embedded, read_stored
 from .._errors import FileError
-from .._ledger import Signing, Store
+from .._keys import Key
+from .._ledger import Signing, Store, stores_for
 from .._media import WholeFile, load_whole
+from .._picture import DEFAULT_MAX_PIXELS, check_size
 from .._reading import Detection, Reader
 from .._streams import FileInput
-from .._tracing import Likeness, Suspect, opencv_threads, pixel_digest, require_opencv, sightings_of_mark
+from .._tracing import (
+    Likeness,
+    Region,
+    Suspect,
+    altered_places,
+    opencv_threads,
+    pixel_digest,
+    require_opencv,
+    sightings_of_mark,
+)
+from .gaps import effect_of_gaps
 from .originals import load_original, poses
+from .signed_copy import binding_for
 
 
 @dataclass(frozen=True)
 class Verification:
-    """What `Ledger.verify` found. The signer's fields describe the picture that was signed."""
+    """What `verify` found. The signer's fields describe the picture that was signed."""
 
     credentials: Literal["embedded", "recovered"] | None = None
     """Valid in the file itself, or found in the ledger through the mark."""
@@ -35,13 +49,39 @@ class Verification:
     source_types: tuple[str, ...] = ()
     """What the signer declared, such as `trainedAlgorithmicMedia`. Empty for a `different` picture."""
     timestamp: str | None = None
-    """When it was signed, in ISO 8601, if a timestamp server that `trust` covers says so."""
+    """When it was signed, in ISO 8601, if a trusted timestamp server says so."""
     signed_file: Path | None = None
-    """Where the signed file was written, if this ledger holds the credentials."""
+    """Where the signed file was written, if a ledger holds the credentials and it is no recipient's copy."""
     warnings: tuple[str, ...] = ()
+    altered: tuple[Region, ...] = ()
+    """Polygons round what was pasted, painted out or rewritten since a ledger's picture was signed."""
+    history: tuple[Ingredient, ...] = ()
+    """The credentials of what the signed picture was made from, the nearest first."""
+    generated: bool = field(init=False)
+    """The signer or anybody in `history` declared a generated picture, be they trusted or not."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "vouched", self.trusted and self.picture == "identical")
+        declared = (*self.source_types, *(term for each in self.history for term in each.source_types))
+        object.__setattr__(self, "generated", is_generated(declared))
+
+
+def verify(
+    path: FileInput,
+    *,
+    trust: FileInput | None = None,
+    timestamp_trust: FileInput | None = None,
+    max_pixels: int = DEFAULT_MAX_PIXELS,
+) -> Verification:
+    """Validate the Content Credentials in anybody's image file. It needs the `c2pa` extra, and no key.
+
+    `path` may also be the file's bytes or a binary stream. `trust` is the root certificates of signers, in
+    PEM form, and without it no signer is trusted. `timestamp_trust` is those of timestamp servers, and
+    without it `trust` serves for both. No address in the file is fetched. `Ledger.verify` also recovers
+    stripped credentials.
+    """
+    check_size(1, 1, max_pixels)
+    return Verifier((), (), Roots.load(trust, timestamp_trust), 1, max_pixels).verify(path)
 
 
 class _Recovered(NamedTuple):
@@ -49,118 +89,192 @@ class _Recovered(NamedTuple):
     credentials: Credentials
     picture: Likeness
     has_same_pixels: bool
+    altered: tuple[Region, ...]
 
 
 class Verifier:
-    def __init__(self, store: Store, trust: Path | None, threads: int, max_pixels: int) -> None:
-        require_sdk()
-        require_opencv()
-        self._roots = None if trust is None else load_roots(trust)
-        store.check()
-        self._store, self._threads, self._max_pixels = store, threads, max_pixels
+    """Each ledger finds its key. With no keys, only embedded credentials are checked."""
+
+    def __init__(
+        self, ledgers: Sequence[Path], keys: Sequence[Key], roots: Roots, threads: int, max_pixels: int
+    ) -> None:
+        if ledgers:
+            require_opencv()
+        self._keys, self._roots = tuple(dict.fromkeys(keys)), roots
+        self._stores, self._threads, self._max_pixels = stores_for(ledgers, self._keys), threads, max_pixels
 
     def verify(self, source: FileInput) -> Verification:
         file = load_whole(source, self._max_pixels, salvage=True)
         embedded = read_embedded(file.data, file.media_type, self._roots)
         if embedded.credentials:
-            return self._embedded(file, embedded.credentials)
+            picture, remark = effect_of_gaps(file, embedded.gaps, self._max_pixels)
+            if picture:
+                own = _verification("embedded", embedded.credentials, picture, [remark] if remark else [])
+                return self._beside_the_mark(own, file, embedded.credentials)
+            embedded = embedded._replace(problem=f"are not valid: {remark}")
+        return self._from_the_mark(file, embedded)
+
+    def _from_the_mark(self, file: WholeFile, embedded: Embedded) -> Verification:
         warnings = [f"its own credentials {embedded.problem}"] if embedded.problem else []
-        reader = Reader(self._store.key, threads=self._threads)
-        found = reader.first(file.frame.raster, "normal") or reader.first(file.frame.raster, "deep")
-        if found is None:
-            if file.frame.damage:  # "no credentials" would claim too much
-                raise file.frame.damage
-            return Verification(warnings=tuple(warnings))
-        if not (recovered := self._recover(file, found)):
-            return Verification(warnings=(*warnings, self._about_stranger(found.payload)))
-        if recovered.picture == "edited" and recovered.has_same_pixels:
-            warnings.append(
-                "it has the signed pixels, but another orientation, colour profile, gain map or frame count"
+        reader = Reader(self._keys, threads=self._threads) if self._keys else None
+        found = reader and (
+            reader.first(file.frame.raster, "normal") or reader.first(file.frame.raster, "deep")
+        )
+        if found is None and file.frame.damage:  # "no credentials" would claim too much
+            raise file.frame.damage
+        recovered = self._recover(file, found) if found else None
+        if recovered is None:
+            result = Verification(warnings=(*warnings, *([self._about_stranger(found)] if found else [])))
+        else:
+            if recovered.picture == "edited" and recovered.has_same_pixels:
+                warnings.append(
+                    "it has the signed pixels, but another orientation, colour profile, gain map "
+                    "or frame count"
+                )
+            if (lapse := recovered.credentials.standing.lapse) and lapse not in (embedded.problem or ""):
+                warnings.append(lapse)
+            result = _verification("recovered", recovered.credentials, recovered.picture, warnings)
+            result = replace(result, signed_file=_file_of(recovered.signing), altered=recovered.altered)
+        if not result.generated and any(is_generated(each.source_types) for each in embedded.as_parent):
+            return replace(
+                result, warnings=(*result.warnings, "the credentials that fail declare a generated picture")
             )
-        if recovered.credentials.has_expired and EXPIRY not in (embedded.problem or ""):
-            warnings.append(EXPIRY)
-        return _verification(
-            "recovered", recovered.credentials, recovered.picture, recovered.signing, warnings
+        return result
+
+    def _beside_the_mark(self, own: Verification, file: WholeFile, credentials: Credentials) -> Verification:
+        """The signature covers these bytes, whatever the mark says. But a mark may tell another story."""
+        sha256 = hashlib.sha256(file.data).hexdigest()
+        if signing := next(filter(None, (store.signing_of_file(sha256) for store in self._stores)), None):
+            return replace(own, signed_file=_file_of(signing))
+        if not self._keys:
+            return own
+        found = Reader(self._keys, threads=self._threads).first(file.frame.raster, "normal")
+        warnings, is_bound = list(own.warnings), False
+        if found:
+            names = (
+                binding_for(found.payload, self._keys[found.key_index], is_issued=each).hex()
+                for each in (False, True)
+            )
+            is_bound = not set(names).isdisjoint(credentials.identifiers)
+        if credentials.identifiers and not is_bound:
+            warnings.append(
+                f"its credentials bind another mark than the {self._shown(found)} that it carries"
+                if found
+                else "its credentials bind a Sidemark mark, but this key reads none"
+            )
+        if not (found and (recovered := self._recover(file, found))):
+            return replace(
+                own, warnings=(*warnings, *([self._about_stranger(found)] if found and not is_bound else []))
+            )
+        if (recovered.credentials, recovered.picture) == (credentials, "identical"):
+            return replace(own, signed_file=_file_of(recovered.signing), warnings=tuple(warnings))
+        relation = {
+            "identical": "the same picture",
+            "edited": "an edit of it",
+            "different": "another picture",
+        }
+        warnings.append(
+            f"its mark is that of {_file_of(recovered.signing) or 'an issued copy'}, "
+            f"which has other credentials; this is {relation[recovered.picture]}"
+        )
+        # Whoever strips credentials and signs anew must not hide what the first signer declared.
+        is_hidden = (
+            recovered.picture != "different" and recovered.credentials.label not in credentials.history
+        )
+        hidden = tuple(recovered.credentials.as_history("recovered").values()) if is_hidden else ()
+        return replace(
+            own,
+            warnings=(*warnings, *_about(hidden)),
+            altered=recovered.altered,
+            history=(*own.history, *hidden),
         )
 
-    def _embedded(self, file: WholeFile, credentials: Credentials) -> Verification:
-        """The signature covers these bytes, whatever the mark says. But a mark may tell another story."""
-        if signing := self._store.signing_of_file(hashlib.sha256(file.data).hexdigest()):
-            return _verification("embedded", credentials, "identical", signing, [])
-        found = Reader(self._store.key, threads=self._threads).first(file.frame.raster, "normal")
-        warnings = []
-        if credentials.identifiers and not found:
-            warnings.append("its credentials bind a Sidemark mark, but this key reads none")
-        elif found and credentials.identifiers and found.payload.hex() not in credentials.identifiers:
-            warnings.append(
-                f"its credentials bind another mark than the {found.payload.hex()} that it carries"
-            )
-        if found and (recovered := self._recover(file, found)):
-            if (recovered.credentials, recovered.picture) == (credentials, "identical"):
-                return _verification("embedded", credentials, "identical", recovered.signing, warnings)
-            relation = {
-                "identical": "the same picture",
-                "edited": "an edit of it",
-                "different": "another picture",
-            }
-            warnings.append(
-                f"its mark is that of {recovered.signing.output}, which has other credentials; "
-                f"this is {relation[recovered.picture]}"
-            )
-        elif found and found.payload.hex() not in credentials.identifiers:
-            warnings.append(self._about_stranger(found.payload))
-        return _verification("embedded", credentials, "identical", None, warnings)
+    def _stores_of(self, found: Detection) -> list[Store]:
+        return [store for store in self._stores if store.key == self._keys[found.key_index]]
 
-    def _about_stranger(self, payload: bytes) -> str:
-        if self._store.mark_with_payload(payload):
+    def _is_issued(self, found: Detection) -> bool:
+        return any(store.mark_with_payload(found.payload) for store in self._stores_of(found))
+
+    def _shown(self, found: Detection) -> str:
+        """Whose copy it is, is for a trace to say."""
+        return "one" if self._is_issued(found) else found.payload.hex()
+
+    def _about_stranger(self, found: Detection) -> str:
+        if self._is_issued(found):
             return "it has the mark of an issued copy, not of a signed picture; 'sidemark trace' says whose"
-        return f"it is marked with this key, but {payload.hex()} is not in this ledger"
+        if not self._stores_of(found):
+            return "it is marked with this key; give that key's ledger to recover its credentials"
+        return f"it is marked with this key, but {found.payload.hex()} is not in this ledger"
 
     def _recover(self, file: WholeFile, found: Detection) -> _Recovered | None:
-        if not (signing := self._store.signing_with_payload(found.payload)):
-            return None
+        digest = pixel_digest(file.frame.raster)
+        for store in self._stores_of(found):
+            if signing := store.signing_with_payload(found.payload, digest):
+                credentials, has_same_pixels = (
+                    self._stored_credentials(store, signing),
+                    digest == signing.pixel_digest,
+                )
+                if has_same_pixels:
+                    picture: Likeness = "identical" if file.rendering == signing.rendering else "edited"
+                    return _Recovered(signing, credentials, picture, True, ())
+                altered = self._alterations(file, found, store, signing.original)
+                return _Recovered(
+                    signing, credentials, "different" if altered is None else "edited", False, altered or ()
+                )
+        return None
+
+    def _stored_credentials(self, store: Store, signing: Signing) -> Credentials:
         try:
             credentials = read_stored(signing.manifests, self._roots)
-            if found.payload.hex() not in credentials.identifiers:
+            if (
+                binding_for(signing.payload, store.key, is_issued=signing.is_issued).hex()
+                not in credentials.identifiers
+            ):
                 raise FileError("it binds another mark")
         except FileError as error:
-            raise self._store.damaged(f"the manifest of {signing.output} fails: {error}") from error
-        has_same_pixels = pixel_digest(file.frame.raster) == signing.pixel_digest
-        picture: Likeness
-        if has_same_pixels:
-            picture = "identical" if file.rendering == signing.rendering else "edited"
-        else:
-            picture = "edited" if self._lies_on_its_original(file, found, signing) else "different"
-        return _Recovered(signing, credentials, picture, has_same_pixels)
+            raise store.damaged(
+                f"the manifest of {_file_of(signing) or 'an issued copy'} fails: {error}"
+            ) from error
+        return credentials
 
-    def _lies_on_its_original(self, file: WholeFile, found: Detection, signing: Signing) -> bool:
-        """That the original shows somewhere is not enough, since a forger can paste in a piece of it.
+    def _alterations(
+        self, file: WholeFile, found: Detection, store: Store, original: int
+    ) -> tuple[Region, ...] | None:
+        """None unless the mark lies on its original, of which a forger may paste in a piece elsewhere.
 
         The reference has no mark, or a copied mark would itself be something that the two have in common.
         """
         with opencv_threads(self._threads):
             suspect = Suspect(file.frame.raster)
-            return any(
-                next(sightings_of_mark(suspect, pose.reference, found), None)
-                for pose in poses(load_original(self._store, signing.original))
-            )
+            for pose in poses(load_original(store, original)):
+                for comparison in sightings_of_mark(suspect, pose.reference, found):
+                    return altered_places(pose.reference, comparison.alignment)
+        return None
+
+
+def _file_of(signing: Signing) -> Path | None:
+    """The path of a recipient's copy has their name in it."""
+    return None if signing.is_issued else signing.output
+
+
+def _about(history: Iterable[Ingredient]) -> Iterator[str]:
+    for problem in dict.fromkeys(each.problem for each in history if each.problem):
+        yield f"earlier credentials in its history are not valid: {problem}"
 
 
 def _verification(
-    where: Literal["embedded", "recovered"],
-    credentials: Credentials,
-    picture: Likeness,
-    signing: Signing | None,
-    warnings: list[str],
+    where: Literal["embedded", "recovered"], credentials: Credentials, picture: Likeness, warnings: list[str]
 ) -> Verification:
+    standing, is_own = credentials.standing, picture != "different"
+    history = tuple(credentials.history.values()) if is_own else ()
     return Verification(
         credentials=where,
         picture=picture,
-        signer=credentials.signer,
-        organisation=credentials.organisation,
-        trusted=credentials.is_trusted,
-        source_types=() if picture == "different" else credentials.source_types,
-        timestamp=credentials.timestamp,
-        signed_file=signing.output if signing else None,
-        warnings=tuple(warnings),
+        signer=standing.signer,
+        organisation=standing.organisation,
+        trusted=standing.is_trusted,
+        source_types=credentials.source_types if is_own else (),
+        timestamp=standing.timestamp,
+        warnings=(*warnings, *_about(history)),
+        history=history,
     )

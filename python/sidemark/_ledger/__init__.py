@@ -1,6 +1,21 @@
-"""The ledger of issued copies and signed pictures. See docs/tracing.md and docs/credentials.md."""
+"""The ledger of issued copies and signed pictures. See docs/ledger.md."""
 
 from .export import export_csv
-from .store import Mark, Packed, Reserved, Signing, Store
+from .records import Inherited, Mark, Packed, Reserved, Signing
+from .store import Store, stores_for
+from .upkeep import Summary, forget_original, forget_recipient, summary_of
 
-__all__ = ["Mark", "Packed", "Reserved", "Signing", "Store", "export_csv"]
+__all__ = [
+    "Inherited",
+    "Mark",
+    "Packed",
+    "Reserved",
+    "Signing",
+    "Store",
+    "Summary",
+    "export_csv",
+    "forget_original",
+    "forget_recipient",
+    "stores_for",
+    "summary_of",
+]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from .._atomic import describe
 from .._errors import FileError
 
 _APPLICATION_ID = int.from_bytes(b"SdMk")
+_log = logging.getLogger("sidemark")
 _PATIENCE = 600  # seconds to wait for another process
 
 # Step n takes a ledger from version n - 1 to n. An empty file is version 0. A released step never changes.
@@ -52,6 +54,20 @@ STEPS: tuple[tuple[str, ...], ...] = (
         )""",
         "CREATE TABLE manifests (signing INTEGER PRIMARY KEY REFERENCES signings, store BLOB NOT NULL)",
     ),
+    (
+        """CREATE TABLE signed_copies (
+            id INTEGER PRIMARY KEY, mark INTEGER NOT NULL REFERENCES marks, output BLOB NOT NULL,
+            sha256 TEXT NOT NULL UNIQUE, pixel_digest BLOB NOT NULL, rendering BLOB NOT NULL,
+            time TEXT NOT NULL, store BLOB NOT NULL, UNIQUE (mark, id)
+        )""",
+        "CREATE TABLE screened (original INTEGER PRIMARY KEY REFERENCES originals)",
+        """CREATE TABLE inherited (
+            id INTEGER PRIMARY KEY, mark INTEGER NOT NULL REFERENCES marks,
+            holder INTEGER REFERENCES originals, orientation INTEGER NOT NULL, detail REAL NOT NULL,
+            corners BLOB NOT NULL, UNIQUE (mark, id)
+        )""",
+        "CREATE TABLE forgotten (original INTEGER PRIMARY KEY)",
+    ),
 )
 
 
@@ -61,10 +77,40 @@ def transaction(path: Path, *, writes: bool) -> Iterator[sqlite3.Connection]:
 
     Each transaction has its own connection, so any number of threads and processes can share a ledger.
     """
+    with _connection(path, writes) as database:
+        database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+        if _version(database, path, writes) < len(STEPS):
+            _upgrade(database, path, writes)
+        yield database
+        database.execute("COMMIT")
+
+
+def rebuild(path: Path) -> None:
+    """Writes the file anew, all or nothing. SQLite leaves old copies of rows in a page's unused space."""
+    with _connection(path, True) as database:
+        database.execute("VACUUM")
+
+
+def is_private(path: Path) -> bool:
+    return os.name != "posix" or not path.stat().st_mode & 0o077
+
+
+def _begin_privately(path: Path) -> None:
+    """SQLite would leave it readable by all. Its journal takes the same permissions."""
+    if not os.path.lexists(path):
+        os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600))
+    elif path.is_file() and not path.stat().st_size and not is_private(path):
+        with contextlib.suppress(OSError):
+            path.chmod(0o600)
+        if not is_private(path):
+            _log.warning("others can read the ledger %s, and its permissions cannot be changed", path)
+
+
+@contextlib.contextmanager
+def _connection(path: Path, writes: bool) -> Iterator[sqlite3.Connection]:
     try:
-        if writes and not os.path.lexists(path):
-            # SQLite would leave it readable by all. Its journal takes the same permissions.
-            os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600))
+        if writes:
+            _begin_privately(path)
         if not path.is_file():
             path.stat()
             raise FileError(f"{path} is not a Sidemark ledger: it is not a file")
@@ -75,11 +121,8 @@ def transaction(path: Path, *, writes: bool) -> Iterator[sqlite3.Connection]:
             database.execute("PRAGMA trusted_schema = OFF")
             # EXTRA also makes the journal's removal last, without which a power cut could undo a commit.
             database.execute("PRAGMA synchronous = EXTRA")
-            database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
-            if _version(database, path, writes) < len(STEPS):
-                _upgrade(database, path, writes)
+            database.execute("PRAGMA secure_delete = ON")
             yield database
-            database.execute("COMMIT")
     except (OSError, sqlite3.Error) as error:
         if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
             raise FileError(f"{path} is not a Sidemark ledger") from None

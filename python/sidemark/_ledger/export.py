@@ -32,7 +32,7 @@ def export_csv(ledger: Path, destination: Path, *, force: bool) -> int:
     table.writerow(_COLUMNS)
     with transaction(ledger, writes=False) as database:
         for name, payload, time, original, output, sha256 in database.execute(_COPIES):
-            paths = os.fsdecode(original), os.fsdecode(output)  # absolute, so neither is a formula
+            paths = os.fsdecode(original), os.fsdecode(output)  # absolute, or a lone hyphen
             table.writerow((as_cell(name), f"0x{payload.hex()}", time, *paths, sha256))
             count += 1
     if os.path.realpath(destination) == os.path.realpath(ledger):

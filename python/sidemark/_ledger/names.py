@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import itertools
+import os
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -27,6 +28,15 @@ def folder_names(name: str) -> Iterator[str]:
     digits = hashlib.sha256(name.encode()).hexdigest()[:6]
     yield f"{stem}-{digits}"
     yield from (f"{stem}-{digits}-{number}" for number in itertools.count(2))
+
+
+def spelled_for_disk(folder: str) -> str:
+    """Where the locale cannot spell it, it gets the bytes that it has in a UTF-8 locale."""
+    try:
+        os.fsencode(folder)
+    except UnicodeEncodeError:
+        return os.fsdecode(folder.encode())
+    return folder
 
 
 def folded(name: str) -> str:

@@ -11,7 +11,6 @@ import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,66 +18,14 @@ from numpy.typing import NDArray
 from .._errors import FileError, InputError
 from .._keys import Key
 from .database import transaction
-from .names import folded, folder_names
+from .names import folded, folder_names, spelled_for_disk
+from .records import Inherited, Mark, Packed, Reserved, Signing, loaded_path, stored_path
 
 _SUBKEY_VERSION = 1
 
 
-class Packed(NamedTuple):
-    """An original as the ledger stores it. It is made in a worker, and is cheap to send from there."""
-
-    width: int
-    height: int
-    orientation: int
-    signatures: bytes
-    reduction: int
-    pixel_digest: bytes
-    points: bytes
-    descriptors: bytes
-    png: bytes
-
-
-class Reserved(NamedTuple):
-    """A copy that the ledger knows of, whether or not it has been written."""
-
-    mark: int
-    recipient: str
-    payload: bytes
-    output: Path
-    sha256: str | None  # of the output, once it was written
-
-
-class Mark(NamedTuple):
-    original: int
-    recipient: str
-    payload: bytes
-    message: bytes
-    issued: str
-    outputs: tuple[Path, ...]
-
-
-class Signing(NamedTuple):
-    """A signed file. The digests are those of that file, so its pixels include the mark."""
-
-    original: int
-    payload: bytes
-    output: Path
-    sha256: str
-    pixel_digest: bytes
-    rendering: bytes
-    manifests: bytes  # the C2PA manifest store
-
-
 def _now() -> str:
     return datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
-def _stored(path: Path) -> bytes:
-    return os.fsencode(os.path.abspath(path))  # noqa: PTH100 (links stay as the user knows them)
-
-
-def _path(stored: bytes) -> Path:
-    return Path(os.fsdecode(stored))
 
 
 @dataclass(frozen=True)
@@ -91,15 +38,11 @@ class Store:
     @contextlib.contextmanager
     def _open(self, *, writes: bool = False) -> Iterator[sqlite3.Connection]:
         with transaction(self.path, writes=writes) as database:
-            secret = self.key._derive("ledger", _SUBKEY_VERSION)
-            if check := database.execute("SELECT salt, tag FROM key_check").fetchone():
-                if not hmac.compare_digest(hmac.digest(secret, check[0], "sha256"), check[1]):
-                    raise InputError(f"the ledger {self.path} was made with another key")
-            elif writes:
+            if not _fits(database, self.key):
+                raise InputError(f"the ledger {self.path} was made with another key")
+            if writes and not database.execute("SELECT 1 FROM key_check").fetchone():
                 salt = secrets.token_bytes(16)
-                database.execute(
-                    "INSERT INTO key_check VALUES (?, ?)", (salt, hmac.digest(secret, salt, "sha256"))
-                )
+                database.execute("INSERT INTO key_check VALUES (?, ?)", (salt, _tag(self.key, salt)))
             yield database
 
     def check(self, *, create: bool = False) -> None:
@@ -112,11 +55,19 @@ class Store:
             row = database.execute("SELECT id FROM originals WHERE sha256 = ?", (sha256,)).fetchone()
         return int(row[0]) if row else None
 
-    def add_original(self, sha256: str, path: Path, packed: Packed) -> int:
+    def add_original(
+        self, sha256: str, path: Path, packed: Packed, inherited: Sequence[Inherited] | None = None
+    ) -> int:
+        """`inherited` is what a search of it for this ledger's marks found, if one was made."""
         with self._open(writes=True) as database:
+            # A number is never used twice, since a job that is running may still hold a forgotten one.
+            (last,) = database.execute(
+                """SELECT max(n) FROM
+                (SELECT max(id) n FROM originals UNION SELECT max(original) FROM forgotten UNION SELECT 0)"""
+            ).fetchone()
             added = database.execute(
-                "INSERT OR IGNORE INTO originals VALUES (NULL, ?, ?, ?, ?, ?)",
-                (sha256, _stored(path), *packed[:3]),
+                "INSERT OR IGNORE INTO originals VALUES (?, ?, ?, ?, ?, ?)",
+                (last + 1, sha256, stored_path(path), *packed[:3]),
             ).rowcount
             (number,) = database.execute("SELECT id FROM originals WHERE sha256 = ?", (sha256,)).fetchone()
             if added:
@@ -124,12 +75,23 @@ class Store:
                 database.execute(
                     "INSERT INTO reference_pictures VALUES (?, ?, ?, ?, ?, ?)", (number, *packed[4:])
                 )
+            if inherited is not None:
+                _add_screening(database, number, inherited)
         return int(number)
+
+    def is_screened(self, number: int) -> bool:
+        with self._open() as database:
+            return bool(database.execute("SELECT 1 FROM screened WHERE original = ?", (number,)).fetchone())
+
+    def add_screening(self, number: int, inherited: Sequence[Inherited]) -> None:
+        with self._open(writes=True) as database:
+            self._check_original(database, number)
+            _add_screening(database, number, inherited)
 
     def folders(self, names: Iterable[str]) -> list[str]:
         """Each recipient's own folder, which stays theirs."""
         with self._open(writes=True) as database:
-            return [_recipient(database, name)[1] for name in names]
+            return [spelled_for_disk(_recipient(database, name)[1]) for name in names]
 
     def reserve(
         self, original: int, size: int, copies: Sequence[tuple[str, Path]], pack: Callable[[bytes], bytes]
@@ -142,9 +104,10 @@ class Store:
         now = _now()
         reserved = []
         with self._open(writes=True) as database:
+            self._check_original(database, original)
             for name, output in copies:
                 mark, payload = _mark_for(database, pack, original, _recipient(database, name)[0], size)
-                place = mark, _stored(output)
+                place = mark, stored_path(output)
                 database.execute("INSERT OR IGNORE INTO copies VALUES (?, ?, ?, NULL)", (*place, now))
                 (sha256,) = database.execute(
                     "SELECT sha256 FROM copies WHERE mark = ? AND output = ?", place
@@ -158,18 +121,34 @@ class Store:
             with self._open(writes=True) as database:
                 database.executemany(
                     "UPDATE copies SET sha256 = ? WHERE mark = ? AND output = ?",
-                    [(sha256, copy.mark, _stored(copy.output)) for copy, sha256 in written],
+                    [(sha256, copy.mark, stored_path(copy.output)) for copy, sha256 in written],
                 )
 
-    def signatures(self) -> dict[int, bytes]:
+    def signatures(self, *, with_marks: bool = False) -> dict[int, bytes]:
         """Of the originals that a trace searches. Those that were only signed would crowd its shortlist."""
         with self._open() as database:
             return dict(
                 database.execute(
                     """SELECT original, bits FROM signatures
-                    WHERE original NOT IN (SELECT original FROM signings)
+                    WHERE (NOT ? AND original NOT IN (SELECT original FROM signings))
                     OR EXISTS (SELECT 1 FROM marks WHERE marks.original = signatures.original)
-                    ORDER BY original"""
+                    ORDER BY original""",
+                    (with_marks,),
+                )
+            )
+
+    def unscreened(self, after: int | None) -> dict[int, bytes]:
+        """The signatures of the originals that may hold a mark of original `after` with no record of that.
+
+        With None, the mark is another ledger's, and so any of them may.
+        """
+        with self._open() as database:
+            return dict(
+                database.execute(
+                    """SELECT original, bits FROM signatures
+                    WHERE :after IS NULL
+                    OR (original > :after AND original NOT IN (SELECT original FROM screened))""",
+                    {"after": after},
                 )
             )
 
@@ -182,9 +161,10 @@ class Store:
                 JOIN signatures s ON s.original = id WHERE id = ?""",
                 (number,),
             ).fetchone()
+            self._check_original(database, number)
         if row is None:
             raise self.damaged(f"original {number} cannot be read")
-        return _path(row[0]), Packed(*row[1:])
+        return loaded_path(row[0]), Packed(*row[1:])
 
     def damaged(self, how: str) -> FileError:
         return FileError(f"the ledger {self.path} is damaged: {how}")
@@ -223,31 +203,90 @@ class Store:
                 WHERE {condition} ORDER BY time""",
                 values,
             ).fetchall()
-        return Mark._make((*rows[0][:5], tuple(_path(row[5]) for row in rows))) if rows else None
+        return Mark._make((*rows[0][:5], tuple(loaded_path(row[5]) for row in rows))) if rows else None
+
+    def inherited(self, payload: bytes) -> list[tuple[int | None, Inherited]]:
+        """Each original that already held this mark, or None for one that was forgotten."""
+        with self._open() as database:
+            rows = database.execute(
+                """SELECT holder, payload, orientation, detail, corners
+                FROM inherited JOIN marks ON marks.id = mark WHERE payload = ?""",
+                (payload,),
+            ).fetchall()
+        return [(row[0], Inherited(*row[1:])) for row in rows]
 
     def add_signing(self, signing: Signing) -> None:
         """Records a signed file before it exists."""
+        facts = (stored_path(signing.output), *signing[3:6], _now())
         with self._open(writes=True) as database:
-            number = database.execute(
-                "INSERT INTO signings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-                (*signing[:2], _stored(signing.output), *signing[3:6], _now()),
-            ).lastrowid
-            database.execute("INSERT INTO manifests VALUES (?, ?)", (number, signing.manifests))
+            self._check_original(database, signing.original)
+            if not signing.is_issued:
+                number = database.execute(
+                    "INSERT INTO signings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", (*signing[:2], *facts)
+                ).lastrowid
+                database.execute("INSERT INTO manifests VALUES (?, ?)", (number, signing.manifests))
+            elif not database.execute(
+                "INSERT INTO signed_copies SELECT NULL, id, ?, ?, ?, ?, ?, ? FROM marks WHERE payload = ?",
+                (*facts, signing.manifests, signing.payload),
+            ).rowcount:
+                raise FileError(f"the ledger {self.path} was told to forget this copy meanwhile")
 
-    def signing_with_payload(self, payload: bytes) -> Signing | None:
-        return self._signing("payload", payload)
+    def signing_with_payload(self, payload: bytes, pixel_digest: bytes = b"") -> Signing | None:
+        """Of several signings of a recipient's copy, one with these pixels, or else the last."""
+        return self._signing("payload", payload, pixel_digest)
 
     def signing_of_file(self, sha256: str) -> Signing | None:
-        return self._signing("sha256", sha256)
+        return self._signing("sha256", sha256, b"")
 
-    def _signing(self, column: str, value: object) -> Signing | None:
+    def _signing(self, column: str, value: object, pixel_digest: bytes) -> Signing | None:
+        fields = "original, payload, output, sha256, pixel_digest, rendering, store"
         with self._open() as database:
-            row = database.execute(
-                f"""SELECT original, payload, output, sha256, pixel_digest, rendering, store
-                FROM signings JOIN manifests ON signing = id WHERE {column} = ?""",
-                (value,),
+            own = database.execute(
+                f"SELECT {fields} FROM signings JOIN manifests ON signing = id WHERE {column} = ?", (value,)
             ).fetchone()
-        return Signing._make((*row[:2], _path(row[2]), *row[3:])) if row else None
+            row = (
+                own
+                or database.execute(
+                    f"""SELECT {fields} FROM signed_copies JOIN marks ON marks.id = mark WHERE {column} = ?
+                ORDER BY pixel_digest = ? DESC, signed_copies.id DESC LIMIT 1""",
+                    (value, pixel_digest),
+                ).fetchone()
+            )
+        return Signing._make((*row[:2], loaded_path(row[2]), *row[3:], not own)) if row else None
+
+    def _check_original(self, database: sqlite3.Connection, number: int) -> None:
+        if database.execute("SELECT 1 FROM forgotten WHERE original = ?", (number,)).fetchone():
+            raise FileError(f"the ledger {self.path} was told to forget this picture meanwhile")
+
+
+def stores_for(paths: Sequence[Path], keys: Sequence[Key]) -> list[Store]:
+    """Each ledger with its own key, and each once."""
+    stores = []
+    for path in {os.path.realpath(path): path for path in paths}.values():
+        with transaction(path, writes=False) as database:
+            own = next((key for key in keys if _fits(database, key)), None)
+        if own is None:
+            others = "another key" if len(keys) == 1 else "a key that is not among those given"
+            raise InputError(f"the ledger {path} was made with {others}")
+        stores.append(Store(path, own))
+    return stores
+
+
+def _tag(key: Key, salt: bytes) -> bytes:
+    return hmac.digest(key._derive("ledger", _SUBKEY_VERSION), salt, "sha256")
+
+
+def _fits(database: sqlite3.Connection, key: Key) -> bool:
+    check = database.execute("SELECT salt, tag FROM key_check").fetchone()
+    return check is None or hmac.compare_digest(_tag(key, check[0]), check[1])
+
+
+def _add_screening(database: sqlite3.Connection, number: int, inherited: Sequence[Inherited]) -> None:
+    if database.execute("INSERT OR IGNORE INTO screened VALUES (?)", (number,)).rowcount:
+        database.executemany(
+            "INSERT INTO inherited SELECT NULL, id, ?, ?, ?, ? FROM marks WHERE payload = ?",
+            [(number, *each[1:], each.payload) for each in inherited],
+        )
 
 
 def _mark_for(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +23,15 @@ def open_medium(source: FileInput, max_pixels: int) -> Medium:
         opened = Input(given, max_pixels)
     # What nothing recognises is refused as an image, once it is used.
     return next((each for each in _MEDIA if each.recognises(opened.start)), ImageMedium)(opened)
+
+
+def in_hand(source: FileInput, max_pixels: int) -> Path | bytes:
+    """For a job that opens its input more than once. A stream is read to its end."""
+    given = as_input(source)
+    if isinstance(given, Path | bytes):
+        return given
+    with open_medium(given, max_pixels) as medium, naming(medium.source.name):
+        return medium.source.data
 
 
 def suffixes_in_folders(*, videos: bool) -> frozenset[str]:

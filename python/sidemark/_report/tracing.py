@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
 from .. import __version__
 from .._atomic import check_writable, write_atomically
 from .._batch import make_folder
 from .._errors import SidemarkError
-from .._jobs.trace import Evidence, Findings, Trace
+from .._jobs.case import Evidence
+from .._jobs.trace import Findings, Trace
 from .._media import turn_upright
-from .._tracing import FALSE_ALARM, Comparison, Rgb
+from .._tracing import FALSE_ALARM, Comparison, Region, Rgb
 from .document import document, figure
 from .markup import tag
 from .score_plot import score_plot
@@ -22,6 +25,10 @@ from .views import Picture, encode
 
 _SIDE = 488
 _RED, _PALE = np.array((230, 40, 20)), 225
+_ABOUT_SCORES = (
+    "How far each recipient's mark shows once the original is subtracted, in standard deviations. "
+    "The threshold allows for their number and for every try. A score below it is no evidence."
+)
 _HOW = {"read": "Payload read in full", "scored": "Score over the threshold"}
 
 
@@ -57,20 +64,34 @@ class TraceReport:
 
 
 def section_of(findings: Findings) -> Element:
-    trace, evidence = findings.trace, findings.evidence
-    parts = [*_summary(trace), *([tag("div", _recipients(trace), class_="wide")] if trace.recipients else [])]
-    parts += [tag("h3", "Pictures"), tag("div", *_figures(findings), class_="pairs")]
-    if evidence and evidence.scores:
-        parts += [
-            tag("h3", "Scores"),
-            score_plot(evidence.scores, evidence.leaders),
+    trace = findings.trace
+    parts = [*_summary(trace), *(tag("p", f"Note: {each}.") for each in trace.warnings)]
+    if trace.altered:
+        parts.append(
             tag(
                 "p",
-                "How far each recipient's mark shows once the original is subtracted, in standard "
-                "deviations. The threshold allows for their number and for every try. A score below it is no "
-                "evidence.",
-            ),
+                tag("strong", "The picture was altered where it is outlined in red."),
+                " What the suspect shows there was in nobody's copy.",
+                class_="altered",
+            )
+        )
+    parts += [tag("div", _recipients(trace), class_="wide")] if trace.recipients else []
+    figures = [_suspect_figure(findings)]
+    for evidence in findings.evidence or [None]:
+        title = (
+            f"Pictures: {evidence.original.path}" if evidence and len(findings.evidence) > 1 else "Pictures"
+        )
+        parts += [
+            tag("h3", title),
+            tag("div", *figures, *(_figures(evidence) if evidence else ()), class_="pairs"),
         ]
+        figures = []
+        if evidence and evidence.scores:
+            parts += [
+                tag("h3", "Scores"),
+                score_plot(evidence.scores, evidence.leaders),
+                tag("p", _ABOUT_SCORES),
+            ]
     return tag("section", *parts, class_="suspect", data_verdict=trace.verdict)
 
 
@@ -80,17 +101,15 @@ def _verdict(*words: str | Element) -> Element:
 
 def _summary(trace: Trace) -> list[Element]:
     original = tag("code", str(trace.original))
-    count = len(trace.recipients)
+    count = len({each.name for each in trace.recipients})
     name = tag("bdi", trace.recipients[0].name) if count else ""
     if trace.verdict == "traced":
-        made_from = "their copy" if count == 1 else "a mixture of their copies"
         return [
             _verdict("Traced to ", name if count == 1 else f"{count} recipients"),
+            *_origins(trace),
             tag(
                 "p",
-                f"The suspect was made from {made_from} of ",
-                original,
-                ". That says whose copy it was, not who passed it on: ask who else could reach the files "
+                "That says whose copy it was, not who passed it on: ask who else could reach the files "
                 "below. Whoever holds the key and the ledger can make anybody's copy.",
             ),
         ]
@@ -114,6 +133,8 @@ def _summary(trace: Trace) -> list[Element]:
             f"It carries the payload {trace.unknown_payload.hex()} under this key. Try your other ledgers."
         ]
         return [_verdict("Nobody in this ledger"), tag("p", *cause)]
+    if trace.warnings:
+        return [_verdict("Nobody named"), tag("p", "The suspect shows ", original, ".")]
     if trace.original:
         advice = (
             ", but nobody's mark. It may come from the unmarked original, or its mark was removed or is too "
@@ -123,6 +144,29 @@ def _summary(trace: Trace) -> list[Element]:
     return [
         _verdict("Nobody named"),
         tag("p", "The suspect has no mark, and none of the ledger's pictures was found in it."),
+    ]
+
+
+def _origins(trace: Trace) -> list[Element]:
+    """Only copies of one picture in one place are a mixture."""
+    places: dict[tuple[Path | None, Region], list[str]] = {}
+    for each in trace.recipients:
+        places.setdefault((each.original, each.region), []).append(each.name)
+    if len(places) == 1:
+        made_from = "their copy" if len(trace.recipients) == 1 else "a mixture of their copies"
+        return [tag("p", f"The suspect was made from {made_from} of ", tag("code", str(trace.original)), ".")]
+    items = (
+        tag(
+            "li",
+            tag("code", str(original)),
+            ", from the copy of " if len(names) == 1 else ", mixed from the copies of ",
+            tag("bdi", ", ".join(names)),
+        )
+        for (original, _), names in places.items()
+    )
+    return [
+        tag("p", f"The suspect shows {len(places)} pictures, and each is a leak of its own:"),
+        tag("ol", *items),
     ]
 
 
@@ -145,13 +189,23 @@ def _recipients(trace: Trace) -> Element:
     )
 
 
-def _figures(findings: Findings) -> list[Element]:
-    region = np.divide(findings.trace.region, findings.suspect.pitch)
-    caption = "The suspect" + (", with the region found" if len(region) else "")
-    figures = [figure(_shown(findings.suspect.pixels, findings.orientation, region.tolist()), caption)]
-    evidence: Evidence | None = findings.evidence
-    if evidence is None:
-        return figures
+def _suspect_figure(findings: Findings) -> Element:
+    trace, pitch = findings.trace, findings.suspect.pitch
+    regions = list(filter(None, dict.fromkeys([trace.region, *(each.region for each in trace.recipients)])))
+    outlines = [
+        (np.divide(polygon, pitch), colour)
+        for polygons, colour in ((regions, "yellow"), (trace.altered, "red"))
+        for polygon in polygons
+    ]
+    caption = (
+        "The suspect"
+        + ", with what was found in yellow" * bool(regions)
+        + " and what was altered in red" * bool(trace.altered)
+    )
+    return figure(_shown(findings.suspect.pixels, findings.orientation, outlines), caption)
+
+
+def _figures(evidence: Evidence) -> list[Element]:
     reference = evidence.original.reference.pixels
     views = {"The original": reference}
     if comparison := evidence.comparison:
@@ -165,9 +219,7 @@ def _figures(findings: Findings) -> list[Element]:
             "The suspect, aligned with the original": aligned,
             **views,
         }
-    return figures + [
-        figure(_shown(pixels, evidence.original.orientation), title) for title, pixels in views.items()
-    ]
+    return [figure(_shown(pixels, evidence.original.orientation), title) for title, pixels in views.items()]
 
 
 def _differences(reference: Rgb, comparison: Comparison) -> Rgb:
@@ -177,13 +229,15 @@ def _differences(reference: Rgb, comparison: Comparison) -> Rgb:
     return view.astype(np.uint8)
 
 
-def _shown(pixels: Rgb, orientation: int, polygon: list[list[float]] | None = None) -> Picture:
+def _shown(
+    pixels: Rgb, orientation: int, outlines: Sequence[tuple[NDArray[np.float64], str]] = ()
+) -> Picture:
     picture = Image.fromarray(pixels)
     picture.thumbnail((_SIDE, _SIDE), Image.Resampling.LANCZOS)
-    if polygon:
+    picture = picture.copy()
+    for polygon, own_colour in outlines:
         limits = np.subtract(picture.size, 2)
         corners = (np.multiply([*polygon, polygon[0]], picture.width / pixels.shape[1])).clip(1, limits)
-        picture = picture.copy()
-        for colour, width in (("black", 5), ("yellow", 3)):  # one of them shows on anything
+        for colour, width in (("black", 5), (own_colour, 3)):  # one of them shows on anything
             ImageDraw.Draw(picture).line(corners.ravel().tolist(), colour, width, joint="curve")
     return encode(Image.fromarray(turn_upright(np.asarray(picture), orientation)), "JPEG")

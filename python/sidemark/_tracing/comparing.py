@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -27,6 +28,7 @@ from .registering import Alignment, align
 
 Likeness = Literal["identical", "edited", "different"]
 Mask = NDArray[np.bool_]
+Region = tuple[tuple[float, float], ...]
 
 _STEP = 2  # pixels of the reference for each place that is judged
 _WINDOW = 9  # places
@@ -35,7 +37,7 @@ _SURE, _UNLIKE = 0.85, 0.45  # correlations
 _FAINTEST = 0.15  # of the reference's contrast. A copied mark brings a fainter ghost of its picture along.
 _COLOUR_TOLERANCE = 28.0  # levels
 _LEAST_AGREEMENT = 0.1  # of the places that can tell
-_CLEAR_SUPPORT = 12  # matches
+_CLEAR_SUPPORT, _PLAIN_SUPPORT = 12, 6  # matches
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +58,8 @@ class Comparison:
         """So little differs that no other alignment could be better."""
         return bool(self.differs.sum() < 0.05 * self.agrees.sum())
 
-    @property
-    def region(self) -> tuple[tuple[float, float], ...]:
+    @cached_property
+    def region(self) -> Region:
         """A convex polygon round the suspect's part that shows the reference, in its image's pixels."""
         kept = self.kept if self.agrees.any() else self.alignment.visible
         pieces = cv2.connectedComponents(
@@ -80,10 +82,17 @@ def likeness(suspect: Suspect, reference: Reference) -> Likeness:
 
 
 def sightings(
-    suspect: Suspect, reference: Reference, details: Iterable[int] = range(Suspect.DETAILS)
+    suspect: Suspect,
+    reference: Reference,
+    details: Iterable[int] = range(Suspect.DETAILS),
+    *,
+    plainly: bool = False,
 ) -> Iterator[Comparison]:
-    """Each alignment under which the suspect shows the reference, the likeliest first."""
-    return _alike(suspect, reference, _guesses(suspect, reference, details))
+    """Each alignment under which the suspect shows the reference, the likeliest first.
+
+    With `plainly`, doubtful matches are not followed up, which spares most of the time on another picture.
+    """
+    return _alike(suspect, reference, _guesses(suspect, reference, details, plainly))
 
 
 def sightings_of_mark(suspect: Suspect, reference: Reference, mark: Detection) -> Iterator[Comparison]:
@@ -133,15 +142,17 @@ def _from_mark(suspect: Suspect, reference: Reference, mark: Detection) -> Itera
             yield from (Guess(matrix, (x, y), is_negative) for is_negative in (False, True))
 
 
-def _guesses(suspect: Suspect, reference: Reference, details: Iterable[int]) -> Iterator[Guess]:
+def _guesses(
+    suspect: Suspect, reference: Reference, details: Iterable[int], plainly: bool
+) -> Iterator[Guess]:
     for detail in details:
-        if detail == 0:
+        if detail == 0 or plainly:
             yield from _whole(suspect, reference)
         doubtful = []
         for guess in guesses(reference.features, suspect.features(detail)):
             if guess.support >= _CLEAR_SUPPORT:
                 yield guess
-            else:
+            elif not plainly or guess.support >= _PLAIN_SUPPORT:
                 doubtful.append(guess)
         yield from sorted(doubtful, key=lambda guess: -guess.support)[:2]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import hashlib
 import math
@@ -71,6 +72,21 @@ class Suspect:
         self.raster = raster
         self.pixels, self.pitch = as_rgb(raster)
         self._features: dict[int, Features] = {}
+        self._hidden: NDArray[np.bool_] | None = None
+
+    @classmethod
+    def of_reference(cls, reference: Reference) -> Suspect:
+        """Its stored features serve as the first level of detail."""
+        suspect = cls(Raster(reference.pixels))
+        if suspect.pitch == 1:
+            suspect._features[0] = reference.features
+        return suspect
+
+    def without(self, hidden: NDArray[np.bool_]) -> Suspect:
+        """The same pixels, with no features under a coarse mask."""
+        other = copy.copy(self)
+        other._hidden = hidden
+        return other
 
     def features(self, detail: int) -> Features:
         """Each level of detail is finer than the last, and is made only when it is asked for."""
@@ -79,7 +95,13 @@ class Suspect:
             scale = side / math.sqrt(self.pixels.shape[0] * self.pixels.shape[1])
             longest = _LONGEST_SIDE / 2 / max(self.pixels.shape)
             self._features[detail] = detect(self.pixels, min(scale, 1 + detail, longest), count)
-        return self._features[detail]
+        points, descriptors = self._features[detail]
+        if self._hidden is None:
+            return Features(points, descriptors)
+        cells = np.array(self._hidden.shape[::-1])
+        columns, rows = np.clip((points * cells / self.pixels.shape[1::-1]).astype(int), 0, cells - 1).T
+        shows = ~self._hidden[rows, columns]
+        return Features(points[shows], descriptors[shows])
 
 
 class Reference:

@@ -35,10 +35,11 @@ class Alignment:
     """A suspect, seen in the coordinates of a reference."""
 
     pixels: Rgb
-    visible: NDArray[np.bool_]  # where the suspect has pixels at all
+    visible: NDArray[np.bool_]  # the part that is judged: all of `framed`, or only where a mark lies
     places: Floats  # height x width x 2: where each pixel lies in the suspect's image, from its corner
     detail: float  # the suspect's pixels for each of the reference's
     is_negative: bool
+    framed: NDArray[np.bool_]  # where the suspect has pixels at all
 
 
 class _Warp:
@@ -161,7 +162,7 @@ def align(reference: Reference, suspect: Suspect, guess: Guess) -> Alignment | N
         return None
     aligned = cv2.remap(pixels, places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
     in_image = (places + 0.5) * (suspect.pitch * own_size / size).astype(np.float32)
-    return Alignment(aligned, visible, in_image, detail, guess.is_negative)
+    return Alignment(aligned, visible, in_image, detail, guess.is_negative, visible)
 
 
 def _follow(warp: _Warp, reference: Floats, suspect: Floats, detail: float) -> Floats:

@@ -70,11 +70,11 @@ class Shortlist:
         self._starts = sizes.cumsum() - sizes
         self._sizes = np.where(sizes <= _FULLEST_BUCKET * (sizes.mean() + 1), sizes, 0)
 
-    def likeliest(self, features: Features, most: int) -> list[int]:
+    def likeliest(self, features: Features, most: int, least_share: float = _LEAST_SHARE) -> list[int]:
         """Places in `stored`, the likeliest first."""
         votes = np.max([self._votes(variant.reorder(features.descriptors)) for variant in VARIANTS], axis=0)
         best = np.argsort(-votes, kind="stable")[:most]
-        return [place for place in best.tolist() if votes[place] > _LEAST_SHARE * votes.max()]
+        return [place for place in best.tolist() if votes[place] > least_share * votes.max()]
 
     def _votes(self, descriptors: NDArray[np.uint8]) -> NDArray[np.float64]:
         votes = np.zeros(self._count)

@@ -1,0 +1,142 @@
+"""Says what a ledger holds, and erases from it. Neither needs the key."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import FileError, InputError
+from .database import is_private, rebuild, transaction
+from .records import loaded_path, stored_path
+
+_OF_MARKS = ("copies", "signed_copies", "inherited")
+_OF_ORIGINALS = ("signings", "signatures", "reference_pictures", "screened")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a ledger holds."""
+
+    originals: int
+    recipients: int
+    copies: int
+    signed: int
+    """Signed files, with the recipients' copies that are also signed."""
+    first: str | None
+    """When the first copy or signed file was recorded, in UTC and ISO 8601."""
+    last: str | None
+    by_recipient: dict[str, int]
+    """Each recipient's number of copies."""
+    by_original: dict[Path, int]
+    """Each original's number of copies and signed files. Bytes and streams count as `Path("-")`."""
+    size: int
+    """Of the file, in bytes."""
+    version: int
+    private: bool
+    """Only its owner can read the file."""
+
+
+def summary_of(ledger: Path) -> Summary:
+    with transaction(ledger, writes=False) as database:
+        originals, recipients, copies, signings, signed_copies = (
+            int(database.execute(f"SELECT count(*) FROM {table}").fetchone()[0])
+            for table in ("originals", "recipients", "copies", "signings", "signed_copies")
+        )
+        first, last = database.execute(
+            "SELECT min(time), max(time) FROM (SELECT time FROM copies UNION ALL SELECT time FROM signings)"
+        ).fetchone()
+        by_recipient = database.execute(
+            """SELECT name, coalesce(n, 0) FROM recipients LEFT JOIN
+            (SELECT recipient, count(*) n FROM copies JOIN marks ON marks.id = mark GROUP BY recipient)
+            ON recipient = id ORDER BY name"""
+        ).fetchall()
+        by_original = Counter[Path]()
+        for path, count in database.execute(
+            """SELECT path, coalesce(n, 0) FROM originals LEFT JOIN (SELECT original, count(*) n FROM
+            (SELECT original FROM copies JOIN marks ON marks.id = mark
+            UNION ALL SELECT original FROM signings) GROUP BY original) ON original = id ORDER BY path"""
+        ):
+            by_original[loaded_path(path)] += count
+        return Summary(
+            originals=originals,
+            recipients=recipients,
+            copies=copies,
+            signed=signings + signed_copies,
+            first=first,
+            last=last,
+            by_recipient=dict(by_recipient),
+            by_original=dict(by_original),
+            size=ledger.stat().st_size,
+            version=database.execute("PRAGMA user_version").fetchone()[0],
+            private=is_private(ledger),
+        )
+
+
+def forget_recipient(ledger: Path, name: str) -> int:
+    """Returns the number of copies that were erased."""
+
+    def erase(database: sqlite3.Connection) -> int | None:
+        if not (row := database.execute("SELECT id FROM recipients WHERE name = ?", (name,)).fetchone()):
+            return None
+        database.execute("DELETE FROM recipients WHERE id = ?", row)
+        return _erase_marks(database, "recipient", row[0])
+
+    return _forget(ledger, erase, f"recipient {name!r}")
+
+
+def forget_original(ledger: Path, sha256: str | None, path: Path | None) -> int:
+    """The original with these bytes, and any that was at this path. Returns its copies and signed files."""
+
+    def erase(database: sqlite3.Connection) -> int | None:
+        rows = database.execute(
+            "SELECT id FROM originals WHERE sha256 = ? OR path = ?", (sha256, path and stored_path(path))
+        ).fetchall()
+        return sum(_erase_original(database, number) for (number,) in rows) if rows else None
+
+    return _forget(ledger, erase, f"original {path}" if path else "original with these bytes")
+
+
+def _forget(ledger: Path, erase: Callable[[sqlite3.Connection], int | None], what: str) -> int:
+    with transaction(ledger, writes=False):
+        pass  # a writer would make a ledger that is not there
+    with transaction(ledger, writes=True) as database:
+        count = erase(database)
+    # Also when nothing is found, which finishes the work of a run that was killed just here.
+    try:
+        rebuild(ledger)
+    except FileError as error:
+        raise FileError(
+            f"{error}; traces of what was forgotten may be left in it, so run this again"
+        ) from error
+    if count is None:
+        raise InputError(f"the ledger {ledger} has no {what}")
+    return count
+
+
+def _erase_marks(database: sqlite3.Connection, column: str, value: int) -> int:
+    marks = f"SELECT id FROM marks WHERE {column} = ?"
+    counts = [
+        database.execute(f"DELETE FROM {table} WHERE mark IN ({marks})", (value,)).rowcount
+        for table in _OF_MARKS
+    ]
+    database.execute(f"DELETE FROM marks WHERE {column} = ?", (value,))
+    return counts[0]
+
+
+def _erase_original(database: sqlite3.Connection, number: int) -> int:
+    copies = _erase_marks(database, "original", number)
+    database.execute(
+        "DELETE FROM manifests WHERE signing IN (SELECT id FROM signings WHERE original = ?)", (number,)
+    )
+    counts = [
+        database.execute(f"DELETE FROM {table} WHERE original = ?", (number,)).rowcount
+        for table in _OF_ORIGINALS
+    ]
+    # Its copies still carry the marks that it held, and those must still name nobody.
+    database.execute("UPDATE inherited SET holder = NULL WHERE holder = ?", (number,))
+    database.execute("DELETE FROM originals WHERE id = ?", (number,))
+    database.execute("INSERT INTO forgotten VALUES (?)", (number,))
+    return copies + counts[0]
