@@ -29,6 +29,8 @@ SECRETS = {
     "PEM on one line": PEM.replace("\n", "\\n"),
     "PEM in base64": base64.b64encode(PEM.encode()).decode(),
     "PEM's body": BODY,
+    "DER": base64.b64decode(BODY),
+    "DER in hex": base64.b64decode(BODY).hex(),
     "key line": KEY_LINE,
     "address": f"postgresql://desk:{PASSWORD}@127.0.0.1:9/copies",
 }
@@ -37,6 +39,8 @@ TELLTALES = (
     BODY[-60:-45],
     SECRETS["PEM in base64"][100:120],
     KEY._secret.hex()[20:40],
+    repr(base64.b64decode(BODY)[100:110])[2:-1],
+    base64.b64decode(BODY)[100:110].hex(),
     "c0rrect",
     "h0rse",
 )
@@ -191,3 +195,12 @@ def test_ordinary_names_are_left_alone():
         certificate,
     ):
         assert (concealed(text), holds_key(text)) == (text, False)
+
+
+def test_an_odd_file_name_is_no_password():
+    Path("backup:/12:30").mkdir(parents=True)
+    for name in ("reset-password=1.key", "password=1.key", "backup:/12:30/logo@2x.key"):
+        KEY.save(name)
+        assert sidemark.Key.load(name) == KEY
+    with pytest.raises(sidemark.InputError, match="with a password in it"):
+        sidemark.Ledger("host=db password=c0rrect")

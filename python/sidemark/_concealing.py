@@ -12,7 +12,9 @@ _HIDDEN = "<hidden>"
 _PEM = r"-*BEGIN [A-Z0-9 ]*PRIVATE KEY(?:.*?END [A-Z0-9 ]*PRIVATE KEY-*|.*)"
 _PEM_IN_BASE64 = r"LS0tLS1CRUdJTi[A-Za-z0-9+/=]{40,}"
 _KEY_LINE = r"(?i:sidemark-key-v\d{1,6}:[0-9a-f:]{16,})"
-_KEY = re.compile(f"{_PEM}|{_PEM_IN_BASE64}|{_KEY_LINE}", re.DOTALL)
+_DER_IN_HEX = r"\b30(?:8[12])?[0-9a-fA-F]{2,4}02010[01][0-9a-fA-F]{80,}"
+_DER_AS_BYTES = r"""\bb['"]0.{1,12}\\x02\\x01\\x0[01].{40,}"""
+_KEY = re.compile("|".join((_PEM, _PEM_IN_BASE64, _KEY_LINE, _DER_IN_HEX, _DER_AS_BYTES)), re.DOTALL)
 _BASE64 = re.compile(r"(?<![A-Za-z0-9+])M[A-Za-z0-9+/]{40,}(?:(?:\s|\\n|\\r)+[A-Za-z0-9+/]{16,})*=*")
 _DER_KEY = re.compile(
     rb"\x30(?:[\0-\x7f]|\x81.|\x82..)\x02\x01[\0\1]", re.DOTALL
@@ -33,7 +35,12 @@ def holds_key(text: str) -> bool:
 
 
 def holds_password(text: str) -> bool:
-    return bool(_ADDRESS_PASSWORD.search(text) or _NAMED_PASSWORD.search(text))
+    """Whether it is an address or a database's settings with a password, and not just an odd file name."""
+    if _ADDRESS_PASSWORD.search(text) and not os.path.isdir(os.path.dirname(text)):  # noqa: PTH112, PTH120
+        return True
+    return any(
+        found.start() and text[found.start() - 1] in " ?&;" for found in _NAMED_PASSWORD.finditer(text)
+    )
 
 
 def concealed(text: str) -> str:

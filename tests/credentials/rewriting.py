@@ -97,3 +97,16 @@ def timestamped(jpeg, clock, folder, *, digest="sha256", of=None):
             ["openssl", "ts", *words.split()], cwd=folder, check=True, capture_output=True
         ).stdout
     return with_signature(jpeg, **{"sigTst" if is_old else "sigTst2": {"tstTokens": [{"val": token}]}})
+
+
+def with_less_padding(store, count):
+    """A store that is so many bytes shorter, and as valid. Its signature is its last box."""
+    whole, place = _box(store, b"c2pa.signature")
+    _, protected, header, value = parts_of(store)
+    header["pad"] = header["pad"][count:]
+    shorter = bytearray(
+        store[: place.start] + cbor2.dumps(cbor2.CBORTag(18, [protected, header, None, value]))
+    )
+    for start in (0, 8 + int.from_bytes(store[8:12]), whole.start - 8, place.start - 8):
+        shorter[start : start + 4] = (len(shorter) - start).to_bytes(4)
+    return bytes(shorter)

@@ -84,7 +84,7 @@ def declaring(term):
 @pytest.mark.parametrize("strip", [False, True])
 def test_a_declaration_in_metadata_outlasts_its_redaction(sign_scrap, strip):
     data = sign_scrap(SCRAP, signed_by(SCRAP, assertions=[declaring(GENERATED)]), strip_metadata=strip).data
-    assert (verify(data).generated, b"Iptc4xmpExt" in data) == (True, not strip)
+    assert (verify(data).generated, verify(data).warnings, b"Iptc4xmpExt" in data) == (True, (), not strip)
 
 
 def test_credentials_that_fail_still_tell_that_they_declare_a_generated_picture():
@@ -119,3 +119,21 @@ def test_stripping_and_signing_anew_does_not_hide_what_was_declared(signed):
         each.relationship
         for each in signed.verify(signed_by(stripped(signed.data), parent=signed.data)).history
     ] == ["parentOf"]
+
+
+def test_signing_again_does_not_hide_that_a_history_was_altered(sign_scrap):
+    data = signed_by(SCRAP, DESK, parent=signed_by(SCRAP, GENERATOR, source_type=GENERATED))
+    found = verify(sign_scrap(SCRAP, data.replace(GENERATED.encode(), b"digitalCapture".ljust(23))).data)
+    (forged,) = (each for each in found.history if each.signer == "Generator")
+    assert (forged.trusted, forged.problem, bool(found.warnings)) == (
+        False,
+        "they were altered after signing",
+        True,
+    )
+
+
+def test_an_assertion_that_cannot_be_parsed_is_a_warning(sign_scrap):
+    note = {"label": "org.example.note", "kind": "Json", "data": {"text": "abc"}}
+    damaged = signed_by(SCRAP, assertions=[note], source_type=GENERATED).replace(b'"abc"', b'"abc!')
+    assert "altered after signing" in verify(damaged).warnings[0]
+    assert verify(sign_scrap(SCRAP, damaged).data).generated

@@ -86,7 +86,8 @@ def test_a_function_that_fails_is_a_clear_error_and_nothing_is_written(
         ("'open 271828", "cannot be split into words"),
         ("", "is empty"),
         (
-            f"{PYTHON} -c 'import sys; sys.exit(f\"bad {{sys.argv[1:]}}\")' --pin=271828 pass:314159",
+            f"{PYTHON} -c 'import sys; sys.exit(f\"bad {{sys.argv[1:]}}\")' "
+            "--pin=271828 pass:314159 -p271828 -314159x 'a \"161803\"'",
             "failed with status 1: bad",
         ),
         (f"{PYTHON} -c 'print(1)'", "no signature under"),
@@ -97,7 +98,7 @@ def test_a_command_that_fails_is_one_line(desk, command, cause, capsys):
     words = ["sign", "photo.png", "root.pem", "-o", "out", "--ledger", "new.db", "--certificate", "chain.pem"]
     status, (out, err) = main([*words, "--signer-command", command]), capsys.readouterr()
     assert (status, out, err.count("\n"), cause in err, sorted(Path().iterdir())) == (2, "", 1, True, before)
-    assert not re.search("271828|314159", err)
+    assert not re.search("71828|14159|161803", err)
 
 
 @posix_only

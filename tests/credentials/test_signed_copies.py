@@ -90,3 +90,9 @@ def test_half_an_identity_and_a_format_without_credentials_are_refused(desk):
     with pytest.raises(sidemark.InputError, match="BMP cannot hold"):
         issue(desk, "out.bmp")
     assert "give --certificate" in desk.run(f"{ISSUE} --source-type print").err
+
+
+def test_a_later_signing_of_the_same_copy_does_not_hide_a_declaration(desk):
+    issue(desk, first := io.BytesIO(), format="jpeg", source_type="trainedAlgorithmicMedia")
+    issue(desk, io.BytesIO(), format="jpeg", source_type=None)
+    assert desk.verify(stripped(first.getvalue())).generated

@@ -15,8 +15,8 @@ from PIL import Image
 
 import sidemark
 from credentials.chains import DAY, DESK, ROOT, STRANGER, key_of, party
-from credentials.manifests import SCRAP, manifest_span, signed_by
-from credentials.rewriting import leaving_out, parts_of, timestamped, with_signature
+from credentials.manifests import SCRAP, manifest_span, reader_of, signed_by
+from credentials.rewriting import leaving_out, parts_of, timestamped, with_less_padding, with_signature
 from files.support import encoded, exif, jpeg_segment, photo
 from sidemark._cli import main
 from sidemark._credentials import boxes, signatures
@@ -269,3 +269,26 @@ def test_boxes_that_a_hash_leaves_out_are_not_vouched_for(label, body, monkeypat
     )
     found = verify(SIGNED)
     assert (found.picture, found.vouched, "leaves out parts" in found.warnings[0]) == ("edited", False, True)
+
+
+@pytest.mark.parametrize("is_whole_first", [False, True])
+def test_nothing_may_lie_between_the_segments_of_a_store(is_whole_first):
+    """The SDK leaves out all from the first segment to the last, and anybody can shorten the padding."""
+
+    def split(between):
+        (start, end), room = manifest_span(SIGNED), len(between) + 20 + is_whole_first
+        store = with_less_padding(SIGNED[start + 12 : end], room)
+        parts = (store, store[:8] + b"\0") if is_whole_first else (store[:500], store[:8] + store[500:])
+        first, second = (
+            jpeg_segment(0xEB, SIGNED[start + 4 : start + 8] + number.to_bytes(4) + part)
+            for number, part in enumerate(parts, 1)
+        )
+        return SIGNED[:start] + first + between + second + SIGNED[end:]
+
+    turned = split(jpeg_segment(0xE1, exif(6)))
+    assert (Image.open(io.BytesIO(turned)).getexif()[274], reader_of(turned).get_validation_state()) == (
+        6,
+        "Trusted",
+    )
+    assert (verify(split(b"")).vouched, verify(turned).credentials) == (True, None)
+    assert "lies among them" in verify(turned).warnings[0]

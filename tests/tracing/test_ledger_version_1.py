@@ -57,7 +57,7 @@ def test_it_takes_new_copies(ledger, tmp_path):
 def test_an_upgrade_keeps_every_row(ledger):
     tables = [name for (name,) in query(ledger.path, "SELECT name FROM sqlite_master WHERE type = 'table'")]
     before = [query(ledger.path, f"SELECT * FROM {name}") for name in tables]
-    assert Store(ledger.path, KEY).signing_with_payload(b"none") is None
+    assert Store(ledger.path, KEY).signings_with_payload(b"none") == []
     assert query(ledger.path, "PRAGMA user_version") == [(len(database.STEPS),)]
     assert [query(ledger.path, f"SELECT * FROM {name}") for name in tables] == before
 
@@ -68,7 +68,7 @@ def test_it_traces_when_it_cannot_be_written(ledger):
     data[18] = 3
     ledger.path.write_bytes(data)
     assert ledger.trace(SAMPLE / "zoe.jpg", KEY).verdict == "traced"
-    assert Store(ledger.path, KEY).signing_with_payload(b"none") is None
+    assert Store(ledger.path, KEY).signings_with_payload(b"none") == []
     with pytest.raises(sidemark.FileError, match="cannot write the ledger"):
         Store(ledger.path, KEY).check(create=True)
     assert ledger.path.read_bytes() == data

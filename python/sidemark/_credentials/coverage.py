@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from typing import NamedTuple
 
 from .failures import CHANGED
@@ -13,6 +14,9 @@ Span = tuple[int, int]  # start and end
 _DIGESTS = ("sha256", "sha384", "sha512")
 _STORE_LABEL = bytes.fromhex("6332706100110010800000aa00389b71")  # the type of a manifest store
 _STORE_HEADER = 96  # bytes, within which every format has that
+_TIFF_TAGS = {b"II": b"\x41\xcd\7\0", b"MM": b"\xcd\x41\0\7"}  # with their type, by byte order
+_SEGMENT = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)  # of a JPEG: its marker and length
+_APP11, _START_OF_SCAN = b"\xeb", b"\xda"
 _C2PA_BOX = [{"offset": 8, "value": "2P7D1hsOSDySl1goh37EgQ=="}]
 _EMPTY_BOXES = ("/ftyp", "/mfra", "/free", "/skip")  # of a BMFF file: they hold nothing that is shown
 
@@ -53,6 +57,26 @@ def gaps_of(report: Report, data: bytes) -> Gaps:
     return Gaps(tuple(spans), is_unplaced)
 
 
+def is_interleaved(data: bytes) -> bool:
+    """Whether anything lies between the segments of a JPEG's store. The SDK's hash would leave that out too.
+
+    Anybody can make room for an orientation or a colour profile there, by shortening the signature's padding.
+    """
+    place, name, end = 0, None, None
+    while data.startswith(b"\xff\xd8") and (found := _SEGMENT.search(data, place)):
+        if found[1] == _START_OF_SCAN:
+            break
+        place = found.end() + max(int.from_bytes(found[2]) - 2, 0)
+        start = data[found.end() : min(place, found.end() + _STORE_HEADER)] if found[1] == _APP11 else b""
+        if name is None and _STORE_LABEL in start:
+            name, end = start[:4], place
+        elif name is not None and start[2:4] == name[2:]:
+            if found.start() != end:
+                return True
+            end = place
+    return False
+
+
 def why_hash_fails(report: Report, data: bytes) -> str | None:
     """The SDK has one code for a changed file, and for a hash that it does not accept."""
     for body in report.assertions(report.active, "c2pa.hash.data").values():
@@ -88,11 +112,13 @@ def _besides_the_store(spans: list[Span], data: bytes) -> list[Span]:
     stores = [(start, end) for start, end in spans if _STORE_LABEL in data[start:end][:_STORE_HEADER]]
     if len(stores) != 1:
         return spans
-    order = {b"II": "little", b"MM": "big"}.get(data[:2])
-    size = stores[0][1] - stores[0][0]
     # A TIFF's directory has the store's length, which is left out with it.
-    counts = [size.to_bytes(width, "little" if order == "little" else "big") for width in (4, 8) if order]
-    return [span for span in spans if span != stores[0] and data[slice(*span)] not in counts]
+    tag = _TIFF_TAGS.get(data[:2])
+    return [
+        (start, end)
+        for start, end in spans
+        if (start, end) != stores[0] and not (end - start <= 8 and data[start - 4 : start] == tag)
+    ]
 
 
 def _is_usual_in_bmff(exclusion: Body) -> bool:

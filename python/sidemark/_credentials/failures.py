@@ -7,6 +7,7 @@ from typing import Any
 
 ALTERED = "they were altered after signing"
 CHANGED = "the file was changed after signing, or they come from another file"
+INTERLEAVED = "something that was not signed lies among them"
 EXPIRY = "has expired, and no trusted timestamp shows that it signed in time"
 OTHER_BYTES = ("assertion.dataHash.mismatch", "assertion.bmffHash.mismatch", "assertion.boxesHash.mismatch")
 

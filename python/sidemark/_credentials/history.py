@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from .failures import reason_for
-from .report import Body, Link, Report, listed
+from .failures import Status, reason_for
+from .report import Body, Link, Report, label_in, listed
 
 if TYPE_CHECKING:
     from .signatures import Standing
@@ -39,6 +39,15 @@ class Ingredient:
 
 def is_generated(source_types: Iterable[str]) -> bool:
     return any(map(_GENERATED.search, source_types))
+
+
+def generated_terms_in(data: bytes) -> tuple[str, ...]:
+    """By a plain search, for credentials that cannot be parsed."""
+    terms = (
+        each.decode()
+        for each in re.findall(rb"/digitalsourcetype/([A-Za-z]+?(?:Media|Data|Synthetic))", data)
+    )
+    return tuple(dict.fromkeys(term for term in terms if is_generated([term])))
 
 
 def declared_in(report: Report, label: str) -> tuple[str, ...]:
@@ -85,11 +94,18 @@ def history_of(report: Report, standing_of: Callable[[str], Standing]) -> dict[o
                     Ingredient(link.relationship, source_types=_source_types(link.body), problem=problem)
                 )
         history |= {each: each for each in told}
+    failures: dict[str | None, list[Status]] = {}
+    recorded = ((each, label) for label, own in links.items() for link in own for each in link.failures)
+    for failure, taken_in in (*((each, None) for each in report.new_failures()), *recorded):
+        named = label_in(failure.get("url"))
+        failures.setdefault(named if named in history else taken_in, []).append(failure)
     for label, own in list(links.items())[1:]:
-        failures = [*report.new_failures(label), *(each for link in own for each in link.failures)]
         terms = (*declared_in(report, label), *_source_types([link.body for link in own]))
         history[label] = ingredient_of(
-            own[0].relationship, standing_of(label), tuple(dict.fromkeys(terms)), reason_for(failures)
+            own[0].relationship,
+            standing_of(label),
+            tuple(dict.fromkeys(terms)),
+            reason_for(failures.get(label, [])),
         )
     return history
 
@@ -121,12 +137,13 @@ def _told_in(bodies: Iterable[Body]) -> Iterator[Ingredient]:
     for body in bodies:
         for entry in listed(body, "ingredients"):
             text = {name: value for name, value in entry.items() if isinstance(value, str)}
+            has_signer = bool(text.get("signer") or text.get("problem"))  # or it is a bare declaration
             yield Ingredient(
                 text.get("relationship", "parentOf"),
                 text.get("signer"),
                 text.get("organisation"),
                 source_types=_source_types({"digitalSourceType": entry.get("source_types")}),
-                problem="; ".join(filter(None, (_HEARSAY, text.get("problem")))),
+                problem="; ".join(filter(None, (_HEARSAY, text.get("problem")))) if has_signer else None,
             )
 
 

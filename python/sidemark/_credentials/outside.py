@@ -77,14 +77,12 @@ class Command:
             return output.read(_LONGEST_OUTPUT)
 
     def _first_line(self, complaints: bytes) -> str:
-        """Less each value among its arguments that is not a file."""
+        """Less every part of its arguments that is not a file."""
         line = complaints.decode(errors="replace").strip().partition("\n")[0]
-        values = (word.partition("=")[2] if word.startswith("-") else word for word in self.words[1:])
+        parts = {part for word in self.words[1:] for part in (word, *re.split(r"""[\s:;=&?'"]""", word))}
+        parts |= {part[2:] for part in parts if re.match(r"-\w", part)}  # as in -p1234
         parts = {
-            part
-            for value in values
-            if not os.path.lexists(value) and Path(value).suffix not in (".pem", ".key")
-            for part in (value, *re.split(r"[\s:;=&?]", value))
+            each for each in parts if not os.path.lexists(each) and Path(each).suffix not in (".pem", ".key")
         }
         for part in sorted(parts, key=len, reverse=True):
             line = line.replace(part, "<hidden>") if len(part) >= 4 else line

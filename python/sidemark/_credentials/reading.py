@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._errors import FileError
-from .coverage import Gaps, binding_path, gaps_of, why_hash_fails
-from .failures import OTHER_BYTES, reason_for
-from .history import Ingredient, declared_in, history_of, ingredient_of
+from .coverage import Gaps, binding_path, gaps_of, is_interleaved, why_hash_fails
+from .failures import INTERLEAVED, OTHER_BYTES, reason_for
+from .history import Ingredient, declared_in, generated_terms_in, history_of, ingredient_of
 from .identity import NO_ROOTS, Roots
 from .manifest import ALGORITHM, BINDING
 from .report import Report, as_bytes, listed
@@ -63,12 +63,15 @@ def read_embedded(data: bytes, media_type: str, roots: Roots = NO_ROOTS) -> Embe
             problem = f"cannot be read: {cause_of(error)}"
         else:  # the SDK also stumbles over damage in files that never had a manifest
             return Embedded()
-        return Embedded(problem=problem, as_parent=(Ingredient("parentOf", problem=f"they {problem}"),))
+        declared = generated_terms_in(data)
+        parent = Ingredient("parentOf", source_types=declared, problem=f"they {problem}")
+        return Embedded(problem=problem, as_parent=(parent,))
     standing, failures = credentials.standing, report.failures()
     reason = (
         standing.failure
         or reason_for(failures, why_hash_fails(report, data) if failures else None)
         or _failure_in_history(report)
+        or (INTERLEAVED if is_interleaved(data) else None)
         or standing.lapse
     )
     as_parent = tuple(credentials.as_history("parentOf", reason).values())

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .failures import Status, heeded, is_failure
+from .failures import Status, heeded, is_failure, reason_for
 from .sdk import reading
 
 Body = dict[str, Any]
@@ -20,13 +20,16 @@ class Link(NamedTuple):
     body: Body
     relationship: str
     label: str | None  # of the ingredient's manifest, if it has one
-    failures: list[Status]  # that were found when it was taken in
+    failures: list[Status]  # that were found when it was taken in, in it or in its own history
 
 
 class Report:
     def __init__(self, data: bytes, media_type: str) -> None:
         with reading(data, media_type) as reader:
             self._store = json.loads(reader.detailed_json())
+            if "active_manifest" not in self._store:  # one assertion that is no JSON empties this report
+                self._store = json.loads(reader.json())
+                raise ValueError(reason_for(self.failures()) or "a part of them is of an unknown form")
             self.active: str = self._store["active_manifest"]
             reader.resource_to_stream(self.active, boxes := io.BytesIO())
         self.boxes = boxes.getvalue()  # the active manifest and its history, as the SDK parsed them
@@ -47,21 +50,26 @@ class Report:
     def links(self, label: str) -> Iterator[Link]:
         for body in self.assertions(label, "c2pa.ingredient").values():
             target = within(body, "activeManifest", "url") or within(body, "c2pa_manifest", "url")
+            results = body.get("validationResults")
             recorded = [
-                *listed(within(body, "validationResults", "activeManifest"), "failure"),
+                *listed(within(results, "activeManifest"), "failure"),
+                *_in_deltas(results),
                 *filter(is_failure, listed(body, "validationStatus")),
             ]
-            yield Link(body, str(body.get("relationship")), _label_in(target), heeded(recorded))
+            yield Link(body, str(body.get("relationship")), label_in(target), heeded(recorded))
 
     def failures(self) -> list[Status]:
         """Of the active manifest."""
         return heeded(listed(within(self._store, "validation_results", "activeManifest"), "failure"))
 
-    def new_failures(self, label: str | None = None) -> list[Status]:
-        """Those in the history that no signer recorded, or of those the ones of one manifest."""
-        deltas = listed(self._store.get("validation_results"), "ingredientDeltas")
-        found = heeded(each for delta in deltas for each in listed(delta.get("validationDeltas"), "failure"))
-        return [each for each in found if label in (None, _label_in(each.get("url")))]
+    def new_failures(self) -> list[Status]:
+        """Those in the history that no signer recorded."""
+        return heeded(_in_deltas(self._store.get("validation_results")))
+
+
+def _in_deltas(results: object) -> Iterator[Body]:
+    for delta in listed(results, "ingredientDeltas"):
+        yield from listed(delta.get("validationDeltas"), "failure")
 
 
 def within(value: object, *fields: str) -> Any:
@@ -83,7 +91,7 @@ def as_bytes(value: Any) -> bytes:
         return b""
 
 
-def _label_in(address: object) -> str | None:
+def label_in(address: object) -> str | None:
     """Of the manifest that an address such as self#jumbf=/c2pa/LABEL/c2pa.signature lies in."""
     if not isinstance(address, str):
         return None

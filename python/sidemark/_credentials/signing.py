@@ -154,7 +154,10 @@ class ManifestSigner:
         if may_hide_picture(signed.manifests):
             return None
         if _has_generated(draft.withheld) and not _has_generated(history):  # it was in what is redacted
-            kept = kept._replace(withheld=[each for each in draft.withheld if _has_generated([each])])
+            terms = {
+                term: None for each in draft.withheld for term in each.source_types if is_generated([term])
+            }
+            kept = kept._replace(withheld=[Ingredient("parentOf", source_types=tuple(terms))])
         return self._signed(kept)[0] if self.timestamp_server or kept.withheld else signed
 
     def _signed(self, draft: _Draft) -> tuple[SignedAsset, Iterable[Ingredient]]:

@@ -133,7 +133,7 @@ class Case:
 
     def _mark_of(self, payload: bytes, key: Key) -> tuple[Mark, Entry] | None:
         stores = [store for store in self._stores if store.key == key]
-        is_signed = any(store.signing_with_payload(payload) for store in stores)
+        is_signed = any(store.signings_with_payload(payload) for store in stores)
         self.is_signed |= is_signed
         for store in stores:
             if mark := store.mark_with_payload(payload):

@@ -207,34 +207,38 @@ class Verifier:
         return f"it is marked with this key, but {found.payload.hex()} is not in this ledger"
 
     def _recover(self, file: WholeFile, found: Detection) -> _Recovered | None:
-        digest = pixel_digest(file.frame.raster)
         for store in self._stores_of(found):
-            if signing := store.signing_with_payload(found.payload, digest):
-                credentials, has_same_pixels = (
-                    self._stored_credentials(store, signing),
-                    digest == signing.pixel_digest,
+            if signings := store.signings_with_payload(found.payload):
+                digest = pixel_digest(file.frame.raster)
+                signings.sort(
+                    key=lambda each: (each.pixel_digest != digest, each.rendering != file.rendering)
                 )
-                if has_same_pixels:
+                signing, credentials = signings[0], self._credentials_of(store, signings)
+                if digest == signing.pixel_digest:
                     picture: Likeness = "identical" if file.rendering == signing.rendering else "edited"
                     return _Recovered(signing, credentials, picture, True, ())
                 altered = self._alterations(file, found, store, signing.original)
-                return _Recovered(
-                    signing, credentials, "different" if altered is None else "edited", False, altered or ()
-                )
+                picture = "different" if altered is None else "edited"
+                return _Recovered(signing, credentials, picture, False, altered or ())
         return None
 
+    def _credentials_of(self, store: Store, signings: list[Signing]) -> Credentials:
+        """Those of the first, with any other that declares a generated picture: their marks are alike."""
+        first, *others = (self._stored_credentials(store, each) for each in signings)
+        if not is_generated(first.source_types):
+            for other in (each for each in others if is_generated(each.source_types)):
+                return replace(first, history=first.history | other.as_history("recovered"))
+        return first
+
     def _stored_credentials(self, store: Store, signing: Signing) -> Credentials:
+        binding = binding_for(signing.payload, store.key, is_issued=signing.is_issued)
         try:
             credentials = read_stored(signing.manifests, self._roots)
-            if (
-                binding_for(signing.payload, store.key, is_issued=signing.is_issued).hex()
-                not in credentials.identifiers
-            ):
+            if binding.hex() not in credentials.identifiers:
                 raise FileError("it binds another mark")
         except FileError as error:
-            raise store.damaged(
-                f"the manifest of {_file_of(signing) or 'an issued copy'} fails: {error}"
-            ) from error
+            name = _file_of(signing) or "an issued copy"
+            raise store.damaged(f"the manifest of {name} fails: {error}") from error
         return credentials
 
     def _alterations(

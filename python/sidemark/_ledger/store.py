@@ -231,28 +231,25 @@ class Store:
             ).rowcount:
                 raise FileError(f"the ledger {self.path} was told to forget this copy meanwhile")
 
-    def signing_with_payload(self, payload: bytes, pixel_digest: bytes = b"") -> Signing | None:
-        """Of several signings of a recipient's copy, one with these pixels, or else the last."""
-        return self._signing("payload", payload, pixel_digest)
+    def signings_with_payload(self, payload: bytes) -> list[Signing]:
+        """The last comes first. Only a recipient's copy can have several."""
+        return self._signings("payload", payload)
 
     def signing_of_file(self, sha256: str) -> Signing | None:
-        return self._signing("sha256", sha256, b"")
+        return next(iter(self._signings("sha256", sha256)), None)
 
-    def _signing(self, column: str, value: object, pixel_digest: bytes) -> Signing | None:
+    def _signings(self, column: str, value: object) -> list[Signing]:
         fields = "original, payload, output, sha256, pixel_digest, rendering, store"
         with self._open() as database:
             own = database.execute(
                 f"SELECT {fields} FROM signings JOIN manifests ON signing = id WHERE {column} = ?", (value,)
-            ).fetchone()
-            row = (
-                own
-                or database.execute(
-                    f"""SELECT {fields} FROM signed_copies JOIN marks ON marks.id = mark WHERE {column} = ?
-                ORDER BY pixel_digest = ? DESC, signed_copies.id DESC LIMIT 1""",
-                    (value, pixel_digest),
-                ).fetchone()
+            ).fetchall()
+            rows = own or database.execute(
+                f"""SELECT {fields} FROM signed_copies JOIN marks ON marks.id = mark WHERE {column} = ?
+                ORDER BY signed_copies.id DESC""",
+                (value,),
             )
-        return Signing._make((*row[:2], loaded_path(row[2]), *row[3:], not own)) if row else None
+            return [Signing._make((*row[:2], loaded_path(row[2]), *row[3:], not own)) for row in rows]
 
     def _check_original(self, database: sqlite3.Connection, number: int) -> None:
         if database.execute("SELECT 1 FROM forgotten WHERE original = ?", (number,)).fetchone():

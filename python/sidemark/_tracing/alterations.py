@@ -14,7 +14,7 @@ from .pictures import Reference, grey
 from .registering import Alignment
 from .surprise import surprises
 
-THRESHOLD = 8.0  # times the usual difference; `bench/alterations.py --fit` gives it
+THRESHOLD = 9.0  # times the usual difference; `bench/alterations.py --fit` gives it
 
 # Lengths are in samples of half the reference's size.
 _FRINGE = 0.55  # of the threshold: an outline takes in what surrounds a clear change, down to this
