@@ -68,7 +68,7 @@ class Desk:
 def pages(desk, pictures, copies):
     """A small copy is put on a page, and the page is issued to somebody else."""
     for number, copy in enumerate(copies[: _GROUP // 2]):
-        page = fitted(pictures[number + _GROUP // 2], (1000, 1000, 3000)[number % 3])
+        page = fitted(pictures[number + _GROUP // 2], (1000, 2000, 3500)[number % 3])
         small = fitted(copy, (190, 230, 280)[number % 3], _FILTERS[number // 2 % 3])
         page.paste(small, (40, 40))
         if (leaked := desk.issue(saved(page, 85), f"page {number}")) is None:

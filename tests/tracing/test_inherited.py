@@ -4,15 +4,18 @@ import io
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 import sidemark
 from files.support import encoded
 from image.pictures import KEY, OTHER_KEY, photo
 from sidemark._jobs import case, originals
+from sidemark._picture import Raster
+from sidemark._tracing import Footprint, Original, Reference, Suspect, beyond, sightings
 from tracing.conftest import seed_payloads
-from tracing.scenes import query
+from tracing.scenes import compressed, query
 
 pytestmark = pytest.mark.slow
 BOX = (40, 40, 220, 220)
@@ -84,7 +87,10 @@ def test_a_leak_of_the_page_names_only_its_recipient(paged, ledger, version):
     assert names(ledger, paged.alices) == ["Alice"], "her own copy has finer detail than the page"
 
 
-def test_it_still_names_nobody_once_the_page_is_forgotten(paged, ledger):
+@pytest.mark.parametrize("version", [2, 3])
+def test_it_still_names_nobody_once_the_page_is_forgotten(paged, ledger, version):
+    if version == 2:
+        as_version_2(ledger)
     ledger.forget(original=encoded(with_photo(paged.alices), "PNG"))
     assert (names(ledger, paged.bobs.crop(BOX)), names(ledger, paged.alices)) == ([], ["Alice"])
 
@@ -131,3 +137,53 @@ def test_issuing_again_screens_an_original_of_an_earlier_release(paged, ledger):
     as_version_2(ledger)
     issue(ledger, with_photo(paged.alices), "Bob")
     assert query(ledger.path, "SELECT * FROM inherited") == query(paged.path, "SELECT * FROM inherited") != []
+
+
+def test_a_small_photograph_on_a_large_page_of_text(tmp_path):
+    ledger, page = sidemark.Ledger(tmp_path / "copies.db"), Image.new("RGB", (2480, 3508), "white")
+    alices, _ = issue(ledger, Image.fromarray(photo("chelsea")), "Alice")
+    words = np.random.default_rng(0).choice(list("abcdefghijklmnopqrstuvwxyz    "), (52, 110))
+    ImageDraw.Draw(page).multiline_text(
+        (60, 60), "\n".join(map("".join, words)), "black", ImageFont.load_default(40), spacing=26
+    )
+    page.paste(alices.resize((210, 140), Image.Resampling.LANCZOS), (900, 1700))
+    assert "shows a recipient's copy" in issue(ledger, page, "Bob")[1].warnings[-1]
+
+
+def test_a_blocky_enlargement_of_a_crude_reduction_has_no_finer_detail():
+    """Some of the fine mark outlasts those two, and has named an innocent."""
+    picture = Image.fromarray(photo("astronaut"))
+    reference = Reference.of(Raster(photo("astronaut")))
+    page = Footprint(np.array([(0, 0), (511, 0), (511, 511), (0, 511)], np.float32), 160 / 512)
+    blocky = picture.resize((160, 160), Image.Resampling.NEAREST).resize((640, 640), Image.Resampling.NEAREST)
+    counts = [
+        len(
+            list(
+                beyond(
+                    Original(reference, KEY),
+                    next(sightings(Suspect(Raster(np.array(each))), reference)),
+                    [page],
+                )
+            )
+        )
+        for each in (blocky, compressed(np.array(picture), 50))
+    ]
+    assert counts == [0, 1]
+
+
+def test_a_leak_of_the_page_names_nobody_on_it_even_if_screening_missed_them(paged, ledger, monkeypatch):
+    query(ledger.path, "DELETE FROM inherited")
+    monkeypatch.setattr(case.Case, "_read_blind", lambda *_: None)
+    monkeypatch.setattr(case.Shelf, "likeliest", lambda shelf, _: shelf._entries[::4])  # the photograph first
+    monkeypatch.setattr(case, "read_residual", lambda *_: None)
+    assert names(ledger, paged.bobs) == ["Bob"]
+
+
+def test_a_large_unmarked_photograph_on_an_unscreened_page_hides_nobody(tmp_path):
+    ledger, picture = sidemark.Ledger(tmp_path / "copies.db"), Image.fromarray(photo("astronaut"))
+    alices, _ = issue(ledger, picture, "Alice")
+    poster = Image.fromarray(photo("rocket", (3300, 2200)))
+    poster.paste(picture.resize((500, 500)), (100, 100))
+    issue(ledger, poster, "Bob")
+    as_version_2(ledger)
+    assert names(ledger, alices) == ["Alice"]

@@ -11,7 +11,7 @@ from PIL import Image
 
 import sidemark
 from files.support import encoded
-from image.pictures import KEY, OTHER_KEY
+from image.pictures import KEY, OTHER_KEY, photo
 from sidemark._jobs import case
 from tracing.scenes import SIZE, compressed, scene
 
@@ -83,3 +83,29 @@ def test_each_ledger_finds_its_key_and_the_bound_counts_them_all(issued, command
     words = f"trace leak.png --ledger {issued.ledger.path} --ledger newer.db --key my.key"
     assert "traced to Zoë" in command(f"{words} --key newer.key").out
     assert "newer.db was made with another key" in command(words).err
+
+
+def test_an_inset_of_the_same_picture_is_a_leak_of_its_own(issued):
+    suspect = issued.copies["Printer"].repeat(2, 0).repeat(2, 1)
+    suspect[290:590, 440:890] = issued.copies["Agency"]
+    regions = {each.name: each.region for each in issued.ledger.trace(suspect, KEY).recipients}
+    sizes = [np.ptp(regions[name], axis=0) for name in ("Printer", "Agency")]
+    assert np.abs(np.subtract(sizes, [(900, 600), SIZE])).max() < 30
+
+
+def test_a_mixture_of_two_versions_is_in_one_place(issued, tmp_path, monkeypatch):
+    other = sidemark.Ledger(tmp_path / "other.db")
+    other.issue(encoded(Image.fromarray(scene()), "BMP"), output := io.BytesIO(), "Zoë", OTHER_KEY)
+    monkeypatch.setattr(case.Case, "_read_blind", lambda *_: None)
+    monkeypatch.setattr(case, "read_residual", lambda *_: None)
+    mixture = compressed(np.mean([issued.copies["Printer"], Image.open(output)], axis=0))
+    first, second = other.trace(mixture, [KEY, OTHER_KEY], other_ledgers=[issued.ledger]).recipients
+    assert ({first.name, second.name}, first.region) == ({"Printer", "Zoë"}, second.region)
+
+
+def test_a_very_long_picture_has_four_corners_and_its_search_ends(tmp_path):
+    strip = np.hstack([photo(name, (2400, 64)) for name in ("coffee", "chelsea", "rocket", "astronaut")])
+    ledger = sidemark.Ledger(tmp_path / "copies.db")
+    ledger.issue(encoded(Image.fromarray(strip), "BMP"), output := io.BytesIO(), "A", KEY)
+    (recipient,) = ledger.trace(output.getvalue(), KEY).recipients
+    assert len(recipient.region) == 4

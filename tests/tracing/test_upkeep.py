@@ -231,3 +231,12 @@ def test_a_name_that_the_locale_cannot_spell_gets_its_usual_folder(command):
         [os.fsencode(each.name) for each in Path("out").iterdir()],
         "already done" in command(words).out,
     ) == (["Zoë".encode()], True)
+
+
+def test_another_picture_that_was_at_the_same_path_is_kept(issued, spare):
+    query(spare.path, "UPDATE originals SET path = CAST('/gone.png' AS BLOB)")
+    with pytest.raises(sidemark.InputError, match=r"2 originals .* were at"):
+        spare.forget(original="/gone.png")
+    source = issued.folder / "coffee.png"
+    query(spare.path, f"UPDATE originals SET path = x'{os.fsencode(source).hex()}'")
+    assert (spare.forget(original=source), spare.summary().originals) == (4, 1)

@@ -43,7 +43,7 @@ class _Work:
 @click.argument("suspects", nargs=-1, required=True, type=options.PATH, metavar="SUSPECT...")
 @options.keys("The key that the copies were issued with. Repeat it for several.")
 @options.ledgers("The record of copies. Repeat it for several; each finds its key.", required=True)
-@options.original("Compare with this one of the ledger's pictures, and do not search them all.")
+@options.original("Search for this one of the ledger's pictures only. A mark that reads is still traced.")
 @click.option("--report", type=options.PATH, metavar="DIR", help="Write the evidence to DIR/index.html.")
 @click.option("--force", is_flag=True, help="Replace an earlier report.")
 @options.as_json

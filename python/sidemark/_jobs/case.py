@@ -36,6 +36,8 @@ from .originals import StoredOriginal, poses
 from .shelf import Entry, Shelf
 
 _RUNNERS_UP = 5
+_MOST_OF_A_PAGE = 0.1  # screening does not miss a larger picture
+_LEAST_PROGRESS = 0.002  # of the suspect's area, which bounds the rounds of a search
 
 
 class Naming(NamedTuple):
@@ -69,6 +71,20 @@ class Place:
 
     def has(self, mark: Mark) -> bool:
         return mark in self.named or mark in self.inherited
+
+
+def _is_on_page(inner: Place, outer: Place) -> bool:
+    """Whether the suspect is a leak of a later original, on which screening missed this picture."""
+    page = outer.evidence.comparison
+    if page is None or inner.entry.store != outer.entry.store or inner.entry.number >= outer.entry.number:
+        return False
+    under = page.under(inner.region)
+    return bool(
+        under.any()
+        and under.mean() < _MOST_OF_A_PAGE
+        and page.kept[under].mean() > 0.8
+        and page.agrees[under].any()
+    )
 
 
 class Stray(NamedTuple):
@@ -107,6 +123,10 @@ class Case:
         has_mark = any(place.named or place.inherited for place in self.places)
         if self._remainder.has_room if has_mark else not (self.strays or self.unknown or self.is_signed):
             self._read_blind("deep")
+        for inner, outer in itertools.permutations(self.places, 2):
+            if inner.named and outer.named and _is_on_page(inner, outer):
+                inner.inherited |= {mark: [outer.entry] for mark in inner.named}
+                inner.named.clear()
 
     def chance_of_reading(self, mark: Mark) -> float:
         return chance_of_reading(len(mark.message), self._mark_count)
@@ -163,7 +183,7 @@ class Case:
         entries = self._only or self._shelf.likeliest(partial(self._remainder.suspect.features, detail))
         # A picture that was found once may be there again.
         self._examined -= {(place.entry, detail) for place in self.places}
-        count = len(self.places)
+        count, share = len(self.places), self._remainder.share
         for entry in dict.fromkeys([*entries, *(stray.entry for stray in self.strays.values())]):
             if self._remainder.has_room:
                 self._examine(entry, detail)
@@ -171,7 +191,7 @@ class Case:
         for place in self.places:
             if place.evidence.comparison and (place.named or place.is_clean):
                 self._remainder.set_aside(place.evidence.comparison)
-        return any(place.named or place.is_clean for place in self.places[count:])
+        return len(self.places) > count and self._remainder.share > share + _LEAST_PROGRESS
 
     def _examine(self, entry: Entry, detail: int) -> None:
         if (entry, detail) in self._examined:
@@ -217,7 +237,11 @@ class Case:
 
     def _place_at(self, entry: Entry, evidence: Evidence, comparison: Comparison) -> Place:
         for place in self.places:
-            if place.entry == entry and is_same_place(place.region, comparison.region):
+            own = place.evidence.comparison
+            assert own is not None
+            if place.entry == entry and (
+                own.lies_with(comparison) or is_same_place(place.region, comparison.region, of=max)
+            ):
                 place.is_clean |= comparison.is_clean
                 return place
         self.places.append(Place(entry, evidence, comparison.region, comparison.is_clean))

@@ -40,9 +40,9 @@ from .._ledger import Packed, Reserved, Store
 from .._media import MarkOptions
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
-from .inheritance import Screening, screen
 from .issued_copies import Done, Outcomes, mark_for_signing, sign_and_write, write_copies
 from .originals import admit, label_of, open_original, sha256_of_input
+from .screening import Screening, screen
 
 # The most colluders, and the bytes of payload that they need. Each of n colluders gives 1 / n of a mixture,
 # so the codeword must grow in proportion, and faster once a codec's noise counts.
@@ -143,7 +143,9 @@ class Issuer:
             if source.problem or (source.original and self._store.is_screened(source.original)):
                 return source, Settled(source.problem)
             work = partial(_admit, given, sha256, self._options, is_known=bool(source.original))
-            finish = partial(_screened, source=given, store=self._store, options=self._options)
+            finish = partial(
+                _screened, source=given, number=source.original, store=self._store, options=self._options
+            )
             return source, Task(label_of(source.input), work, finish)
 
         admitted = []
@@ -219,7 +221,7 @@ def _admit(
 
 
 def _screened(
-    packed: Packed | None, *, source: Path | bytes, store: Store, options: MarkOptions
+    packed: Packed | None, *, source: Path | bytes, number: int, store: Store, options: MarkOptions
 ) -> tuple[Packed | None, Screening]:
     """It needs the ledger, and so stays off a cluster."""
-    return packed, screen(source, store, options)
+    return packed, screen(source, store, options, number)

@@ -22,6 +22,8 @@ from .._streams import FileInput, FileOutput
 from .issue import COLLUDERS, Issuer
 from .originals import sha256_of_input
 from .recipients import as_name
+from .screening import screen_without_key
+from .shelf import Entry
 from .sign import Signer
 from .signed_copy import signer_for
 from .trace import Trace, Tracer
@@ -186,7 +188,10 @@ class Ledger:
         if original is None:
             return forget_recipient(self._path, as_name(recipient))
         given = in_hand(checked_path(original) if isinstance(original, str) else original, DEFAULT_MAX_PIXELS)
-        return forget_original(self._path, sha256_of_input(given), given if isinstance(given, Path) else None)
+        path, store = given if isinstance(given, Path) else None, Store.without_key(self._path)
+        return forget_original(
+            self._path, sha256_of_input(given), path, lambda number: screen_without_key(Entry(store, number))
+        )
 
     def export(self, destination: PathLike, *, force: bool = False) -> int:
         """Write a CSV file with a row for each copy, and return their number."""

@@ -38,8 +38,8 @@ from .._ledger import Packed, Store
 from .._media import MarkOptions, load_whole
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
-from .inheritance import Screening, screen
 from .originals import admit, label_of, open_original, sha256_of_input
+from .screening import Screening, screen
 from .signed_copy import Unsigned, sign_copy
 
 _IDENTIFIER_BYTES = 8  # the shortest class of payload, which survives the most
@@ -167,6 +167,9 @@ def _sign(
         store.check(create=True)
         screening = screen(parent.data, store, options)
         original = store.add_original(sha256, output.source, original, screening.inherited)
+    elif not store.is_screened(original):
+        screening = screen(parent.data, store, options, original)
+        store.add_screening(original, screening.inherited)
     store.add_signing(signed.signing._replace(original=original))
     output.write(signed.data)
     report = replace(signed.report, warnings=(*signed.report.warnings, *screening.warnings))

@@ -46,7 +46,7 @@ class Recipient:
     original: Path | None = None
     """The input that they got a copy of."""
     region: Region = ()
-    """Where the suspect shows it. Recipients with the same `original` and `region` mixed their copies."""
+    """Where the suspect shows it. Recipients with the same region mixed their copies."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Findings(NamedTuple):
 
 
 class Tracer:
-    """Each ledger finds its key. With `original`, suspects are compared with that picture alone."""
+    """Each ledger finds its key. With `original`, no other picture is searched for."""
 
     def __init__(
         self,
@@ -138,7 +138,12 @@ def _verdict(case: Case) -> tuple[Trace, tuple[Evidence, ...]]:
         )
         recipients: dict[tuple[str, Place], Recipient] = {}
         for naming, mark, place in namings:
-            recipient = _recipient(mark, naming, place.evidence.original.path, place.region)
+            # Versions of one picture that were mixed lie in one place.
+            region = next(
+                (each.region for each in places if is_same_place(each.region, place.region, 0.9, max)),
+                place.region,
+            )
+            recipient = _recipient(mark, naming, place.evidence.original.path, region)
             recipients.setdefault((mark.recipient, place), recipient)
         return _showing(Trace("traced", tuple(recipients.values()), unknown_payload=case.unknown), places)
     for mark, (entry, region) in case.strays.items():

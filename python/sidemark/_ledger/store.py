@@ -34,11 +34,17 @@ class Store:
 
     path: Path
     key: Key
+    is_keyed: bool = True
+
+    @classmethod
+    def without_key(cls, path: Path) -> Store:
+        """For work on pictures alone. Its key is a stand-in, under which no mark is found."""
+        return cls(path, Key.generate(), is_keyed=False)
 
     @contextlib.contextmanager
     def _open(self, *, writes: bool = False) -> Iterator[sqlite3.Connection]:
         with transaction(self.path, writes=writes) as database:
-            if not _fits(database, self.key):
+            if self.is_keyed and not _fits(database, self.key):
                 raise InputError(f"the ledger {self.path} was made with another key")
             if writes and not database.execute("SELECT 1 FROM key_check").fetchone():
                 salt = secrets.token_bytes(16)
@@ -181,6 +187,13 @@ class Store:
             size: np.frombuffer(bytes.fromhex(digits), np.uint8).reshape(count, -1)
             for size, count, digits in groups
         }
+
+    def payloads(self, original: int) -> list[bytes]:
+        with self._open() as database:
+            return [
+                each
+                for (each,) in database.execute("SELECT payload FROM marks WHERE original = ?", (original,))
+            ]
 
     def mark_count(self) -> int:
         with self._open() as database:

@@ -87,14 +87,29 @@ def forget_recipient(ledger: Path, name: str) -> int:
     return _forget(ledger, erase, f"recipient {name!r}")
 
 
-def forget_original(ledger: Path, sha256: str | None, path: Path | None) -> int:
-    """The original with these bytes, and any that was at this path. Returns its copies and signed files."""
+def forget_original(
+    ledger: Path, sha256: str | None, path: Path | None, prepare: Callable[[int], None]
+) -> int:
+    """The original with these bytes, or else the one that was at this path. Returns its number of files.
+
+    `prepare` gets its number while it is still there.
+    """
+    with transaction(ledger, writes=False) as database:
+        rows = database.execute("SELECT id FROM originals WHERE sha256 = ?", (sha256,)).fetchall()
+        if not rows and path:
+            rows = database.execute(
+                "SELECT id FROM originals WHERE path = ?", (stored_path(path),)
+            ).fetchall()
+    if len(rows) > 1:
+        raise InputError(
+            f"{len(rows)} originals of the ledger {ledger} were at {path}; give the very file to forget"
+        )
+    for (number,) in rows:
+        prepare(number)
 
     def erase(database: sqlite3.Connection) -> int | None:
-        rows = database.execute(
-            "SELECT id FROM originals WHERE sha256 = ? OR path = ?", (sha256, path and stored_path(path))
-        ).fetchall()
-        return sum(_erase_original(database, number) for (number,) in rows) if rows else None
+        is_there = rows and database.execute("SELECT 1 FROM originals WHERE id = ?", rows[0]).fetchone()
+        return _erase_original(database, *rows[0]) if is_there else None
 
     return _forget(ledger, erase, f"original {path}" if path else "original with these bytes")
 

@@ -15,7 +15,7 @@ from .._atomic import check_writable, write_atomically
 from .._batch import make_folder
 from .._errors import SidemarkError
 from .._jobs.case import Evidence
-from .._jobs.trace import Findings, Trace
+from .._jobs.trace import Findings, Recipient, Trace
 from .._media import turn_upright
 from .._tracing import FALSE_ALARM, Comparison, Region, Rgb
 from .document import document, figure
@@ -71,7 +71,7 @@ def section_of(findings: Findings) -> Element:
             tag(
                 "p",
                 tag("strong", "The picture was altered where it is outlined in red."),
-                " What the suspect shows there was in nobody's copy.",
+                " The copy that was traced did not show that there.",
                 class_="altered",
             )
         )
@@ -148,21 +148,25 @@ def _summary(trace: Trace) -> list[Element]:
 
 
 def _origins(trace: Trace) -> list[Element]:
-    """Only copies of one picture in one place are a mixture."""
-    places: dict[tuple[Path | None, Region], list[str]] = {}
+    """Only copies in one place are a mixture."""
+    places: dict[Region, list[Recipient]] = {}
     for each in trace.recipients:
-        places.setdefault((each.original, each.region), []).append(each.name)
+        places.setdefault(each.region, []).append(each)
+
+    def originals(recipients: Sequence[Recipient]) -> Element:
+        return tag("code", " and ".join(dict.fromkeys(str(each.original) for each in recipients)))
+
     if len(places) == 1:
         made_from = "their copy" if len(trace.recipients) == 1 else "a mixture of their copies"
-        return [tag("p", f"The suspect was made from {made_from} of ", tag("code", str(trace.original)), ".")]
+        return [tag("p", f"The suspect was made from {made_from} of ", originals(trace.recipients), ".")]
     items = (
         tag(
             "li",
-            tag("code", str(original)),
-            ", from the copy of " if len(names) == 1 else ", mixed from the copies of ",
-            tag("bdi", ", ".join(names)),
+            originals(own),
+            ", from the copy of " if len(own) == 1 else ", mixed from the copies of ",
+            tag("bdi", ", ".join(each.name for each in own)),
         )
-        for (original, _), names in places.items()
+        for own in places.values()
     )
     return [
         tag("p", f"The suspect shows {len(places)} pictures, and each is a leak of its own:"),

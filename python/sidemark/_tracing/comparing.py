@@ -58,6 +58,18 @@ class Comparison:
         """So little differs that no other alignment could be better."""
         return bool(self.differs.sum() < 0.05 * self.agrees.sum())
 
+    def under(self, region: Region) -> Mask:
+        """The part of the reference that lies well inside a region of the suspect."""
+        return self.alignment.visible & _within(self.alignment.places, np.array(region, np.float32))
+
+    def lies_with(self, other: Comparison) -> bool:
+        """Whether both put the reference in the same place."""
+        own, theirs = self.alignment, other.alignment
+        if own.visible.shape != theirs.visible.shape or not (shared := self.kept & other.kept).any():
+            return False
+        apart = np.median(np.abs(own.places[shared] - theirs.places[shared]).max(axis=1))
+        return bool(apart < 0.03 * np.ptp(own.places[shared], axis=0).max() + 2)
+
     @cached_property
     def region(self) -> Region:
         """A convex polygon round the suspect's part that shows the reference, in its image's pixels."""
@@ -70,7 +82,9 @@ class Comparison:
         shown = shown if shown.any() else self.alignment.visible
         edge = shown & ~cv2.erode(shown.view(np.uint8), None, borderValue=0).view(bool)
         hull = cv2.convexHull(self.alignment.places[edge])
-        corners = cv2.approxPolyDP(hull, 0.004 * cv2.arcLength(hull, True), True)
+        length = cv2.arcLength(hull, True) + 1e-6
+        # A long strip must keep its width.
+        corners = cv2.approxPolyDP(hull, min(0.004 * length, 0.2 * cv2.contourArea(hull) / length), True)
         return tuple((round(x, 1), round(y, 1)) for x, y in corners.reshape(-1, 2).tolist())
 
 

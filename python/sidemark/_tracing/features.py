@@ -22,6 +22,7 @@ Matrix = NDArray[np.float64]  # 3 x 3, acting on (x, y, 1)
 _LEAST_CONTRAST = 0.01  # a quarter of OpenCV's default, which finds nothing in haze or skin
 _FEATURES_A_CELL = 24
 _RATIO = 0.85  # of the distances to the best match and the next
+_CACHED_ROWS = 256  # of likenesses at a time
 _FEWEST_MATCHES = 4
 _FEWEST_FOR_PERSPECTIVE = 12
 _CLOSE, _LOOSE = 3.0, 10.0  # pixels of the reference
@@ -109,11 +110,15 @@ def guesses(reference: Features, suspect: Features) -> Iterator[Guess]:
 
 def _matches(queries: Floats, known: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Pairs that are clearly alike, with no known feature in more than one."""
-    likeness = queries @ known.T
-    rows, best = np.arange(len(queries)), likeness.argmax(axis=1)
-    nearest = 1 - likeness[rows, best]  # half the squared distance
-    likeness[rows, best] = 0
-    clear = np.flatnonzero(nearest < _RATIO**2 * (1 - likeness.max(axis=1)))
+    best, (nearest, second) = np.empty(len(queries), np.intp), np.empty((2, len(queries)), np.float32)
+    for part in (slice(first, first + _CACHED_ROWS) for first in range(0, len(queries), _CACHED_ROWS)):
+        likeness = queries[part] @ known.T
+        best[part] = likeness.argmax(axis=1)
+        places = np.arange(len(likeness)), best[part]
+        nearest[part] = 1 - likeness[places]  # half the squared distance
+        likeness[places] = 0
+        second[part] = 1 - likeness.max(axis=1)
+    clear = np.flatnonzero(nearest < _RATIO**2 * second)
     clear = clear[np.argsort(nearest[clear], kind="stable")]
     clear = clear[np.sort(np.unique(best[clear], return_index=True)[1])]
     return clear, best[clear]

@@ -17,11 +17,13 @@ from .._format import FORMAT_1
 from .._scheme import Floats
 from .comparing import Comparison, Mask
 from .opencv import cv2
-from .pictures import Rgb
+from .pictures import Rgb, grey
 from .residual import Original, Residual
 
 _MARGIN = 24  # pixels of the reference, for the reach of a wavelet and an edge that was judged roughly
 _GUARD_BAND = 1.25  # since a resize lets a little through above its limit
+_TO_THE_CORNER = 1.15  # with the guard band, the square root of 2
+_REAL_DETAIL = 0.6  # a correlation
 _LEAST_SHARE = 0.01  # of the reference
 
 
@@ -53,26 +55,37 @@ def beyond(original: Original, comparison: Comparison, footprints: Sequence[Foot
             replace(comparison, alignment=replace(alignment, visible=outside, pixels=pixels))
         )
 
-    limit = (
-        _GUARD_BAND * max(each.detail for each in footprints) / 2
-    )  # cycles for each pixel of the reference
-    finest = min(alignment.detail, 1) / 2
+    # Frequencies are in cycles for each pixel of the reference.
+    limit, finest = _GUARD_BAND * max(each.detail for each in footprints) / 2, min(alignment.detail, 1) / 2
     tops = [1 / (level.stride * reference.from_grid.scale) for level in FORMAT_1.levels]
     is_finer = np.array(
         [min(tops[channel.level], finest) > _GUARD_BAND * limit for channel in FORMAT_1.channels]
     )
-    if is_finer.any():
-        pixels = _only_above(limit, alignment.pixels, reference.pixels, comparison.kept)
+    if is_finer.any() and _has_real_detail(reference.pixels, comparison, limit):
+        finer = _between(alignment.pixels.astype(np.float32) - reference.pixels, comparison.kept, limit, 1)
+        pixels = np.rint(reference.pixels + finer).clip(0, 255).astype(np.uint8)
         residual = original.residual(replace(comparison, alignment=replace(alignment, pixels=pixels)))
         yield replace(residual, expected=residual.expected * is_finer[: len(residual.expected)], pitch=1.0)
 
 
-def _only_above(limit: float, seen: Rgb, known: Rgb, kept: Mask) -> Rgb:
-    """The reference, with the suspect's detail above a frequency."""
+def _has_real_detail(known: Rgb, comparison: Comparison, limit: float) -> bool:
+    """A crude resize folds fine detail into few pixels, and a blocky enlargement brings some of it back.
+
+    So the mark's fine detail counts only where the picture's own is there too.
+    """
+    inner = cv2.erode(comparison.kept.view(np.uint8), np.ones((9, 9)), borderValue=0) > 0
+    everywhere = np.ones_like(inner)
+    own, seen = (
+        _between(grey(each)[..., None], everywhere, limit, 1.6 * limit)[inner]
+        for each in (known, comparison.alignment.pixels)
+    )
+    return bool(abs((own * seen).sum()) > _REAL_DETAIL * np.sqrt((own * own).sum() * (seen * seen).sum()))
+
+
+def _between(planes: Floats, kept: Mask, lowest: float, highest: float) -> Floats:
     height, width = kept.shape
-    spectrum = np.fft.rfft2((seen.astype(np.float32) - known) * kept[..., None], axes=(0, 1))
-    # A round limit that takes in the corners of the other picture's spectrum, however that was turned.
-    spectrum[np.hypot(*np.meshgrid(np.fft.rfftfreq(width), np.fft.fftfreq(height))) < 1.15 * limit] = 0
-    finer = np.fft.irfft2(spectrum, (height, width), axes=(0, 1))
-    pixels: Rgb = np.rint(known + finer).clip(0, 255).astype(np.uint8)
-    return pixels
+    spectrum = np.fft.rfft2(planes * kept[..., None], axes=(0, 1))
+    # A round limit, which takes in the corners of the other picture's spectrum however that was turned.
+    radii = np.hypot(*np.meshgrid(np.fft.rfftfreq(width), np.fft.fftfreq(height))) / _TO_THE_CORNER
+    spectrum[(radii < lowest) | (radii > highest)] = 0
+    return np.asarray(np.fft.irfft2(spectrum, (height, width), axes=(0, 1)), np.float32)

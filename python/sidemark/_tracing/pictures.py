@@ -27,6 +27,7 @@ _REFERENCE_FEATURES = 2000
 # A picture that fills the suspect is found at the first level of detail, and one that is a small part at the
 # second.
 _DETAILS = ((400, 1000), (1000, 4000))  # side, and number of features
+_CLOSE_UP_SIDE, _CLOSE_UP_DENSITY = 1500, 0.005  # at most, and features for each pixel
 
 
 def as_rgb(raster: Raster) -> tuple[Rgb, int]:
@@ -66,7 +67,8 @@ def pixel_digest(raster: Raster) -> bytes:
 class Suspect:
     """A picture of unknown origin."""
 
-    DETAILS = len(_DETAILS)
+    DETAILS = len(_DETAILS)  # that a trace uses
+    CLOSE_UP = DETAILS  # a further one, at the picture's own size if that is affordable
 
     def __init__(self, raster: Raster) -> None:
         self.raster = raster
@@ -85,16 +87,22 @@ class Suspect:
     def without(self, hidden: NDArray[np.bool_]) -> Suspect:
         """The same pixels, with no features under a coarse mask."""
         other = copy.copy(self)
-        other._hidden = hidden
+        other._hidden = hidden if self._hidden is None else hidden | self._hidden
         return other
 
     def features(self, detail: int) -> Features:
         """Each level of detail is finer than the last, and is made only when it is asked for."""
         if detail not in self._features:
-            side, count = _DETAILS[detail]
-            scale = side / math.sqrt(self.pixels.shape[0] * self.pixels.shape[1])
-            longest = _LONGEST_SIDE / 2 / max(self.pixels.shape)
-            self._features[detail] = detect(self.pixels, min(scale, 1 + detail, longest), count)
+            own, longest = (
+                math.sqrt(math.prod(self.pixels.shape[:2])),
+                _LONGEST_SIDE / 2 / max(self.pixels.shape),
+            )
+            if detail == self.CLOSE_UP:
+                side = min(max(own, min(2 * own, _DETAILS[0][0])), _CLOSE_UP_SIDE)
+                count = max(round(_CLOSE_UP_DENSITY * side**2), _REFERENCE_FEATURES)
+            else:
+                side, count = min(_DETAILS[detail][0], (1 + detail) * own), _DETAILS[detail][1]
+            self._features[detail] = detect(self.pixels, min(side / own, longest), count)
         points, descriptors = self._features[detail]
         if self._hidden is None:
             return Features(points, descriptors)

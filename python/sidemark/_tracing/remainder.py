@@ -29,6 +29,18 @@ class Remainder:
         """With no features in what is set aside."""
         return self._suspect.without(self._taken) if self._taken.any() else self._suspect
 
+    def within(self, tile: tuple[float, float, float, float]) -> Suspect:
+        """With features only in a part of what is left. Its edges are given as shares of the sides."""
+        left, top, right, bottom = np.rint(np.multiply(tile, [*self._shape] * 2)).astype(int)
+        hidden = np.ones_like(self._taken)
+        hidden[top:bottom, left:right] = self._taken[top:bottom, left:right]
+        return self._suspect.without(hidden)
+
+    @property
+    def share(self) -> float:
+        """Of the suspect, that is set aside."""
+        return float(self._taken.mean())
+
     @property
     def has_room(self) -> bool:
         """For another picture. A plain border has none."""

@@ -1,0 +1,172 @@
+"""Finds the issued marks that a picture already holds, as a page holds that of a photograph on it.
+
+Such a mark is in every copy of that picture, so it is no evidence about a leak of one. Admission searches
+each new picture, and the ledger records what it found. Of an original that was not screened, only the
+reference is left to search.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._ledger import Inherited, Store
+from .._media import MarkOptions, load_first_frame
+from .._tracing import (
+    FALSE_ALARM,
+    Comparison,
+    Footprint,
+    Inquiry,
+    Original,
+    Reference,
+    Remainder,
+    Suspect,
+    every_place,
+    footprint_of,
+    opencv_threads,
+)
+from .originals import StoredOriginal, poses
+from .shelf import Entry, Shelf
+
+# Sizes of a picture within another, in pixels for each sample of its mark's grid.
+_TOO_SMALL_TO_HOLD, _TOO_SMALL_TO_SCORE = 0.1, 0.25
+_LARGE = 0.6  # admission's deep search finds a mark of this size
+# Well below what names anybody, so that a mark just too faint here is not named in a copy by luck. But a
+# false suspicion of a large picture would shield its recipient altogether.
+_SUSPICION_IF_SMALL, _SUSPICION_IF_LARGE = 1e-2, 1e-4
+_FINEST = Suspect.DETAILS - 1
+_LARGE_PAGE = 1300**2  # pixels: a small photograph has too small a share of its features
+_TILES, _FOR_A_TILE = 3, 2  # along a side, and originals
+
+
+class Screening(NamedTuple):
+    inherited: list[Inherited]
+    sources: list[Path]  # the originals whose marks it surely holds
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(
+            f"the input shows a recipient's copy of {path}; a leak of that copy now names them only if it "
+            "has more of the picture, or finer detail, than this one"
+            for path in self.sources
+        )
+
+
+def screen(source: Path | bytes, store: Store, options: MarkOptions, number: int | None = None) -> Screening:
+    """Searches a picture that is being admitted, or the original with this number that never was screened."""
+    screening = Screening([], [])
+    if not (signatures := _earlier(store, number)):
+        return screening
+    with opencv_threads(options.threads):
+        suspect = Suspect(load_first_frame(source, options.max_pixels).raster)
+        for entry, pose, comparison in _shown_in(suspect, Shelf([(store, signatures)])):
+            footprint = footprint_of(comparison)
+            for payload, chance in _suspected(entry, pose, comparison, footprint).items():
+                screening.inherited.append(_record(payload, pose, footprint))
+                if chance <= FALSE_ALARM and pose.path not in screening.sources:
+                    screening.sources.append(pose.path)
+    return screening
+
+
+def held_in(
+    holder: Reference, entry: Entry, pose: StoredOriginal, *, closely: bool
+) -> Iterator[tuple[set[bytes] | None, Footprint]]:
+    """The payloads of one original that another's reference holds, or None if any of them may be there.
+
+    A reduced page has few stored features on a small photograph. `closely` finds more, in half a second.
+    """
+    detail = _FINEST if closely and holder.reduction > 1 else 0
+    for comparison in every_place(Suspect.of_reference(holder), pose.reference, detail):
+        footprint = footprint_of(comparison, holder.reduction)
+        size = _size_of(footprint, pose)
+        if holder.reduction > 1 and _TOO_SMALL_TO_HOLD < size < min(
+            _TOO_SMALL_TO_SCORE * holder.reduction, _LARGE
+        ):
+            yield None, footprint
+        else:
+            yield set(_suspected(entry, pose, comparison, footprint)), footprint
+
+
+def screen_without_key(holder: Entry) -> None:
+    """Before an unscreened original is forgotten. A small picture in it may have anybody's mark."""
+    store = holder.store
+    earlier = _earlier(store, holder.number)
+    if not earlier or store.is_screened(holder.number):
+        return
+    reference, inherited = holder.load().reference, []
+    with opencv_threads(1):
+        for entry, pose, comparison in _shown_in(Suspect.of_reference(reference), Shelf([(store, earlier)])):
+            footprint = footprint_of(comparison, reference.reduction)
+            if _TOO_SMALL_TO_HOLD < _size_of(footprint, pose) < _LARGE:
+                inherited += [_record(payload, pose, footprint) for payload in store.payloads(entry.number)]
+    store.add_screening(holder.number, inherited)
+
+
+def _earlier(store: Store, number: int | None) -> dict[int, bytes]:
+    """The signatures of the originals whose marks that one may hold."""
+    return {
+        own: bits for own, bits in store.signatures(with_marks=True).items() if not number or own < number
+    }
+
+
+def _shown_in(suspect: Suspect, shelf: Shelf) -> Iterator[tuple[Entry, StoredOriginal, Comparison]]:
+    """Each place where a picture plainly shows one of the originals."""
+    is_large = math.prod(suspect.pixels.shape[:2]) > _LARGE_PAGE
+    remainder, tried = Remainder(suspect), set[Entry]()
+    poses_of = functools.lru_cache(8)(lambda entry: list(poses(entry.load())))
+
+    def places(
+        view: Suspect, entry: Entry, detail: int
+    ) -> Iterator[tuple[Entry, StoredOriginal, Comparison]]:
+        for pose in poses_of(entry):
+            for comparison in every_place(view, pose.reference, detail):
+                remainder.set_aside(comparison)
+                yield entry, pose, comparison
+
+    detail, share = 0 if is_large else Suspect.CLOSE_UP, -1.0
+    while remainder.has_room and share < (
+        share := remainder.share
+    ):  # what is set aside no longer crowds the list
+        for entry in shelf.likeliest(functools.partial(remainder.suspect.features, detail)):
+            if entry not in tried:
+                tried.add(entry)
+                yield from places(suspect, entry, detail)
+    for tile in _tiles() if is_large and remainder.has_room else ():
+        features = functools.partial(remainder.within(tile).features, Suspect.CLOSE_UP)
+        for entry in shelf.best(features, _FOR_A_TILE):
+            yield from places(remainder.within(tile), entry, Suspect.CLOSE_UP)
+
+
+def _tiles() -> Iterator[tuple[float, float, float, float]]:
+    """Left, top, right and bottom, as shares of the sides. They overlap."""
+    side = 1.3 / _TILES
+    starts = np.linspace(0, 1 - side, _TILES).tolist()
+    return ((left, top, left + side, top + side) for top in starts for left in starts)
+
+
+def _size_of(footprint: Footprint, pose: StoredOriginal) -> float:
+    return footprint.detail * pose.reference.from_grid.scale
+
+
+def _record(payload: bytes, pose: StoredOriginal, footprint: Footprint) -> Inherited:
+    return Inherited(payload, pose.orientation, footprint.detail, footprint.corners.astype("<f4").tobytes())
+
+
+def _suspected(
+    entry: Entry, pose: StoredOriginal, comparison: Comparison, footprint: Footprint
+) -> dict[bytes, float]:
+    """The payload of each mark of an original that may be there, and the chance that it is not."""
+    suspected = {}
+    allowance = _SUSPICION_IF_SMALL if _size_of(footprint, pose) < _LARGE else _SUSPICION_IF_LARGE
+    for size, messages in entry.store.messages(entry.number).items():
+        residual = Original(pose.reference, entry.store.key, size).residual(comparison)
+        scores = Inquiry(allowance).score(residual, messages)
+        for row in scores.named:
+            mark = entry.store.mark_with_message(entry.number, size, messages[row].tobytes())
+            suspected[mark.payload] = math.exp(scores.log_bounds[row])
+    return suspected
