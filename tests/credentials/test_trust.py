@@ -52,7 +52,13 @@ def test_anybodys_credentials_need_no_key_and_no_ledger(tmp_path, monkeypatch, c
         2,
         True,
     )
-    for trust in ("root.pem", Path("root.pem"), ROOT.pem.decode(), io.BytesIO(ROOT.pem)):
+    for trust in (
+        "root.pem",
+        Path("root.pem"),
+        ROOT.pem.decode(),
+        ROOT.pem.replace(b"\n", b"\r"),
+        io.BytesIO(ROOT.pem),
+    ):
         assert sidemark.verify("a.jpg", trust=trust).vouched
     assert not sidemark.verify("a.jpg").trusted
 

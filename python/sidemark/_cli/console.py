@@ -45,8 +45,11 @@ def corners_of(polygon: Iterable[tuple[float, float]]) -> str:
     return " ".join(f"{x:.0f},{y:.0f}" for x, y in polygon)
 
 
-def about_alterations(polygons: Sequence[Iterable[tuple[float, float]]]) -> str:
-    return f"altered in {counted(len(polygons), 'place')} ({'; '.join(map(corners_of, polygons))})"
+def about_alterations(polygons: Sequence[Sequence[tuple[float, float]]]) -> str:
+    """The box round each. JSON has the polygons themselves."""
+    spans = ([(min(axis), max(axis)) for axis in zip(*polygon, strict=True)] for polygon in polygons)
+    boxes = (f"{left:.0f},{top:.0f} to {right:.0f},{bottom:.0f}" for (left, right), (top, bottom) in spans)
+    return f"altered in {counted(len(polygons), 'place')} ({'; '.join(boxes)})"
 
 
 def is_terminal(stream: TextIO | None) -> bool:

@@ -48,6 +48,6 @@ def read_pem(source: FileInput, what: str, *, is_secret: bool = False) -> Pem:
         cause = describe(error)
     else:
         if len(data) <= _LARGEST:
-            return Pem(data, name, path)
+            return Pem(b"\n".join(data.splitlines()), name, path)
         cause = "it is too large to be one"
     raise error_type(f"cannot read {name}: {cause}")  # out here, since the first error holds the path

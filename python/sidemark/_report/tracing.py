@@ -242,6 +242,6 @@ def _shown(
     for polygon, own_colour in outlines:
         limits = np.subtract(picture.size, 2)
         corners = (np.multiply([*polygon, polygon[0]], picture.width / pixels.shape[1])).clip(1, limits)
-        for colour, width in (("black", 5), (own_colour, 3)):  # one of them shows on anything
+        for colour, width in (("black", 4), (own_colour, 2)):  # one of them shows on anything
             ImageDraw.Draw(picture).line(corners.ravel().tolist(), colour, width, joint="curve")
     return encode(Image.fromarray(turn_upright(np.asarray(picture), orientation)), "JPEG")
