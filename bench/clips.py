@@ -13,7 +13,7 @@ from PIL import Image
 
 import sidemark
 from sidemark._codecs.containers import VIDEO_SUFFIXES, container_of_contents
-from sidemark._codecs.video.source import Video
+from sidemark._codecs.video.source import Video, VideoFile
 
 SECONDS = 2.0
 
@@ -29,20 +29,24 @@ def clips_in(folder: Path) -> list[Path]:
     return paths or sys.exit(f"there are no videos in {folder}")
 
 
+def film_of(data: bytes) -> VideoFile:
+    return VideoFile(io.BytesIO(data), container_of_contents(data[:600]).demuxer, 10**9)
+
+
 def opened(data: bytes) -> Video:
-    return Video(io.BytesIO(data), container_of_contents(data[:64]).demuxer, 10**9)
+    return film_of(data).open()
 
 
 def timed_frames(data: bytes) -> Iterator[tuple[float, av.VideoFrame]]:
     with opened(data) as video:
-        for frame in video.frames(video.packets(video.stream)):
+        for frame in video.frames():
             yield video.seconds(frame.pts), frame
 
 
 def excerpts(data: bytes, most: int) -> Iterator[Excerpt]:
     """Two seconds each, evenly spread from the start to the end, and at least a second apart."""
     with opened(data) as video:
-        rate, spare = video.rate, max(video.survey().seconds - SECONDS, 0)
+        rate, spare = video.survey.rate, max(video.survey.seconds - SECONDS, 0)
     waiting = [Excerpt(start, [], rate) for start in np.linspace(0, spare, min(most, int(spare) + 1))]
     for time, frame in timed_frames(data):
         while waiting and time >= waiting[0].start + SECONDS:
@@ -118,7 +122,7 @@ EDITS: dict[str, Callable[[Excerpt], bytes]] = {
 def grabs(data: bytes, most: int) -> Iterator[Image.Image]:
     """Frames saved as JPEG 90. They are drawn at random, since a regular step could favour key frames."""
     with opened(data) as video:
-        count = video.survey().frames
+        count = video.survey.frames
     chosen = set(np.random.default_rng(0).permutation(count)[:most].tolist())
     for number, (_, frame) in enumerate(timed_frames(data)):
         if number in chosen:

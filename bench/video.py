@@ -5,6 +5,7 @@ python bench/video.py FOLDER --speed | --growth
 """
 
 import argparse
+import collections
 import functools
 import io
 import itertools
@@ -14,7 +15,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import av
-from clips import EDITS, clips_in, excerpts, grabs, margin_of, opened
+import numpy as np
+from clips import EDITS, clips_in, excerpts, film_of, grabs, margin_of, timed_frames
 from common import (
     KEY,
     interleaved,
@@ -28,9 +30,7 @@ from common import (
 )
 
 import sidemark
-from sidemark._codecs.video.encoders import Encoding
-from sidemark._codecs.video.transcoding import first_frame, transcode
-from sidemark._media.video.marking import first_bit_rate
+from sidemark._codecs.video import Canvas, Encoding, Rate, Transcoder
 
 REPEATS = (2, 8, 32)
 
@@ -53,20 +53,30 @@ def measure(number: int, path: Path, options: argparse.Namespace) -> list[object
     return [
         path.name,
         f"{report.psnr_db:.1f}",
+        f"{worst_second(path.read_bytes(), marked):.1f}",
         f"{size:.2f}",
         *(f"{sum(own)}/{len(own)}" for own in read.values()),
     ]
 
 
+def worst_second(source: bytes, marked: bytes) -> float:
+    """Luma's PSNR after the codec."""
+    errors = collections.defaultdict(list)
+    for (time, old), (_, new) in zip(timed_frames(source), timed_frames(marked), strict=True):
+        first, second = (
+            each.to_ndarray(format="yuv420p")[: each.height].astype(np.float32) for each in (old, new)
+        )
+        errors[int(time)].append(np.square(first - second).mean())
+    return float(10 * np.log10(255**2 / max(map(np.mean, errors.values()))))
+
+
 def plain_transcode(data: bytes) -> None:
     """With the same encoder and settings, and nothing done to the frames."""
-    with opened(data) as video:
-        survey = video.survey()
-    with opened(data) as video:
-        first = first_frame(video)
-    with opened(data) as video, tempfile.TemporaryFile() as file:
-        encoding = Encoding(video, first, "matroska", None, first_bit_rate(survey, first), 1)
-        transcode(video, first, encoding, file, "matroska", lambda frame: None, strip_metadata=False)
+    film = film_of(data)
+    with film.open() as video, tempfile.TemporaryFile() as file:
+        encoding = Encoding(video, Canvas.of(film), "matroska", 1)
+        rate = Rate(round(8.8 * film.survey.byte_count / film.survey.seconds))
+        Transcoder(film, encoding, strip_metadata=False, is_moved=True).write([file], rate, lambda *_: [None])
 
 
 def mark(data: bytes) -> bytes:
@@ -159,7 +169,7 @@ def main() -> None:
         return
     with ProcessPoolExecutor(options.jobs) as pool:
         rows = list(pool.map(functools.partial(measure, options=options), range(len(paths)), paths))
-    print_table(["Clip", "Lowest PSNR", "Size", *options.edits, "Single frames"], rows)
+    print_table(["Clip", "Lowest PSNR", "Worst second", "Size", *options.edits, "Single frames"], rows)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
 python bench/video_tuning.py FOLDER [--only A,B] [--set NAME=VALUE,...] [--excerpts N]
 
-Margins are measured with the codeword known, so a lost mark has one too. Flicker is the RMS change of the
-mark from one frame to the next, over the RMS of the mark.
+Margins are measured with the codeword and the course known, so a lost mark has one too. Flicker is the RMS
+change of the mark from one frame to the next, along its own course, over the RMS of the mark.
 """
 
 import argparse
@@ -20,13 +20,13 @@ import numpy as np
 from clips import Excerpt, clips_in, encoded, excerpts, opened, timed_frames
 from common import KEY, grain, print_table
 
+from sidemark import _core
+from sidemark._codecs.video import Luma, luma_of
 from sidemark._codecs.video.encoders import KEEPS_THE_MARK
-from sidemark._codecs.video.luma import luma_of
 from sidemark._format import FORMAT_1, MarkFormat, tables_for
 from sidemark._locating import Placement
-from sidemark._marking import EVERYTHING, Recipe, SequenceMarker
-from sidemark._media.video.marking import first_bit_rate, mark_frame
-from sidemark._picture import Planes, Raster, aligned
+from sidemark._marking import EVERYTHING, Course, Recipe, SequenceMarker, staying_put, video_grid
+from sidemark._picture import Planes
 from sidemark._reading import needed_snr
 from sidemark._reading.decoding import fit
 from sidemark._reading.sums import FrameSum
@@ -48,7 +48,9 @@ def tuned(**changes: object) -> Recipe:
 
 VARIANTS = {
     "The package's": EVERYTHING,
-    "A new plan for each frame": tuned(cut=-1.0),
+    "A mark that stays put": staying_put(EVERYTHING),
+    "No stronger pilot once it has moved": tuned(moved_pilot=TUNING.video.gains.pilots[0]),
+    "A new plan for each frame": tuned(drift=-1.0, shortest_plan=0.0, fade=1e-6),
     "One plan for each scene": tuned(drift=math.inf),
     "No fade between plans": tuned(fade=1e-6),
     "No boost in motion": tuned(motion_boost=replace(TUNING.video.motion_boost, gains=(1.0, 1.0))),
@@ -64,35 +66,44 @@ VARIANTS = {
 }
 
 
-def margins(data: bytes, recipe: Recipe, *, alone: bool = False) -> tuple[list[float], float]:
+def margins(data: bytes, offsets: list, recipe: Recipe, *, alone: bool = False) -> tuple[list[float], float]:
     """Of every third frame alone, and of those together."""
     tables, code = tables_for(KEY), FORMAT_1.codes(len(PAYLOAD))[0]
     codeword = code.encode(
         np.unpackbits(np.frombuffer(tables.packer.pack(PAYLOAD), np.uint8)), np.zeros(0, np.uint8)
     )
-    frames = [luma_of(frame) for _, frame in timed_frames(data)]
-    planes = Planes(frames[0], FORMAT_1, 1)
-    placement = Placement.whole(planes, aligned(planes.size, recipe.format.video_grid_side(planes.size)))
+    planes = (Planes(luma_of(frame), FORMAT_1, 1) for _, frame in timed_frames(data))
+    frames = [
+        Placement.whole(own, video_grid(own.size, at, recipe))
+        for own, at in zip(planes, offsets, strict=True)
+    ]
 
-    def margin(some: list[Raster]) -> float:
-        symbols = FrameSum.of(some, placement, [tables], TUNING.reading).despread(tables)[:, : code.length]
+    def margin(some: list[Placement]) -> float:
+        symbols = FrameSum.along(some, [tables], TUNING.reading).despread(tables)[:, : code.length]
         return 10 * math.log10(max(fit(symbols, codeword)[1].sum(), 1e-3) / needed_snr(code, TUNING))
 
     return [margin([frame]) for frame in frames[:: 3 if alone else len(frames)]], margin(frames[::3])
 
 
 def trial(excerpt: Excerpt, bit_rate: int, recipe: Recipe) -> list[float]:
-    marker = SequenceMarker(PAYLOAD, KEY, recipe=recipe)
+    marker, course, offsets = SequenceMarker([PAYLOAD], KEY, recipe=recipe), Course(recipe), []
     frames = [
         av.VideoFrame.from_ndarray(each.to_ndarray(format="yuv420p"), "yuv420p") for each in excerpt.frames
     ]
     errors, steps, grains, last = [], [], [], None
     for number, frame in enumerate(frames):
         before = luma_of(frame).pixels
-        errors.append(mark_frame(frame, float(number / excerpt.rate), marker))
+        luma = Luma(frame)
+        for each in (marker, course):
+            each.advance(luma.raster, float(number / excerpt.rate))
+        offsets.append(course.offset)
+        errors.append(luma.replace(functools.partial(marker.write, 0)))
         after = luma_of(frame).pixels
         change = after.astype(np.float32) - before
-        steps += [] if last is None else [np.square(change - last).mean()]
+        if last is not None:
+            across, down = course.step
+            along = _core.resample(last[..., 0], (1, 0, -across, 0, 1, -down), *last.shape[1::-1])
+            steps.append(np.square(change[..., 0] - along).mean())
         grains += [grain(before, after)] if number % 10 == 0 else []
         last = change
     marked = encoded(excerpt._replace(frames=frames), b=bit_rate, **{"x264-params": KEEPS_THE_MARK})
@@ -101,8 +112,8 @@ def trial(excerpt: Excerpt, bit_rate: int, recipe: Recipe) -> list[float]:
         10 * math.log10(255**2 / np.mean(errors)),
         np.mean(grains),
         math.sqrt(np.mean(steps) / np.mean(errors)),
-        np.quantile(margins(marked, recipe, alone=True)[0], 0.1),
-        *(margins(encoded(again, crf=crf), recipe)[1] for crf in (28, 33)),
+        np.quantile(margins(marked, offsets, recipe, alone=True)[0], 0.1),
+        *(margins(encoded(again, crf=crf), offsets, recipe)[1] for crf in (28, 33)),
     ]
 
 
@@ -110,9 +121,12 @@ def measure(path: Path, variants: dict[str, Recipe], count: int) -> list[list[li
     """By excerpt and variant."""
     data = path.read_bytes()
     with opened(data) as video:
-        survey = video.survey()
+        survey = video.survey
     return [
-        [trial(excerpt, first_bit_rate(survey, excerpt.frames[0]), recipe) for recipe in variants.values()]
+        [
+            trial(excerpt, round(8.8 * survey.byte_count / survey.seconds), recipe)
+            for recipe in variants.values()
+        ]
         for excerpt in excerpts(data, count)
     ]
 

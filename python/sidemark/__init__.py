@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ._jobs.extract import ExtractResult, extract_all_from_file, extract_batch, extract_file
     from ._jobs.ledger import Ledger
     from ._jobs.manifest import read_manifest
-    from ._jobs.trace import Recipient, Trace
+    from ._jobs.verdicts import Recipient, Trace
     from ._jobs.verify import Verification, verify
     from ._keys import Key
     from ._ledger import Summary
@@ -76,7 +76,7 @@ _HOMES = {
     "._media": ("EmbedReport",),
     "._keys": ("Key",),
     "._jobs.ledger": ("Ledger",),
-    "._jobs.trace": ("Recipient", "Trace"),
+    "._jobs.verdicts": ("Recipient", "Trace"),
     "._jobs.verify": ("Verification", "verify"),
     "._credentials": ("Ingredient",),
     "._ledger": ("Summary",),

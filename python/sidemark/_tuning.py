@@ -288,6 +288,10 @@ class VideoTuning:
     cut: float = 25.0  # from the frame before, at which the mark jumps
     # On the visibility, against the difference from the frame before: a codec predicts a mark away in motion.
     motion_boost: Ramp = Ramp(between=(1.0, 4.0), gains=(0.9, 1.5))
+    # The mark follows the picture where this share of it moves as one, from this many pixels a frame.
+    pan_share: float = 0.15
+    slowest_pan: float = 0.4
+    moved_pilot: float = 0.2  # in place of luma's gain above, once the grid has moved
     shortest_plan: float = 0.1  # seconds
     fade: float = 0.12  # the time constant, in seconds, with which a new plan takes over
 

@@ -115,7 +115,7 @@ def test_force_replaces_a_file_whose_mark_still_recovers(desk, signed):
         ("missing.png -o out/ --ledger new.db", "no such file"),
         ("photo.png -o out.bmp --ledger new.db", "BMP cannot hold Content Credentials"),
         ("pages.tif -o out/ --ledger new.db", "2 frames or pages; sign each"),
-        ("clip.mp4 -o out.mp4 --ledger new.db", "it is a video"),
+        ("clip.mp4 -o out.mp4 --ledger new.db", "the video is cut short"),
         ("signed.jpg -o out.jpg", "already carries a mark under this key; sign the original"),
         ("cropped.png -o out.jpg", "already carries a mark under this key; sign the original"),
     ],

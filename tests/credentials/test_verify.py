@@ -209,7 +209,7 @@ def test_standard_input(desk, signed, monkeypatch):
         ("signed.jpg --ledger missing.db", "cannot read the ledger"),
         ("missing.jpg", "no such file"),
         ("root.pem", "not an image"),
-        ("clip.webm", "it is a video"),
+        ("clip.webm", "cannot decode this video"),
         ("cut.jpg", "cannot decode JPEG"),
         ("signed.jpg --max-megapixels 0.01", "limit"),
     ],

@@ -11,7 +11,7 @@ from PIL import Image, ImageDraw, ImageFont
 import sidemark
 from files.support import encoded
 from image.pictures import KEY, OTHER_KEY, photo
-from sidemark._jobs import case, originals
+from sidemark._jobs import admission, case
 from sidemark._picture import Raster
 from sidemark._tracing import Footprint, Original, Reference, Suspect, beyond, sightings
 from tracing.conftest import seed_payloads
@@ -24,7 +24,7 @@ BOX = (40, 40, 220, 220)
 def issue(ledger, picture, name, key=KEY):
     """As for a picture whose mark the key alone cannot read, whether or not that is so."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(originals, "Reader", lambda *_, **__: SimpleNamespace(first=lambda *_: None))
+        patch.setattr(admission, "Reader", lambda *_, **__: SimpleNamespace(first=lambda *_: None))
         report = ledger.issue(encoded(picture, "PNG"), output := io.BytesIO(), name, key)
     return Image.open(output).convert("RGB"), report
 
@@ -122,6 +122,17 @@ def test_a_page_whose_reference_is_too_coarse_to_show_the_mark(tmp_path, version
     if version == 2:
         as_version_2(ledger)
     assert "Alice" not in names(ledger, page.crop(BOX))
+
+
+def test_a_photograph_too_small_for_features_on_an_unscreened_page(tmp_path):
+    ledger = sidemark.Ledger(tmp_path / "copies.db")
+    alices, _ = issue(ledger, Image.fromarray(photo("rocket", (600, 400))), "Alice")
+    page = Image.fromarray(photo("coffee", (3300, 2200)))
+    page.paste(alices.resize((270, 180), Image.Resampling.NEAREST), (40, 40))
+    issue(ledger, page, "Bob")
+    as_version_2(ledger)
+    assert "Alice" not in names(ledger, page.crop((40, 40, 310, 220)))
+    assert names(ledger, alices) == ["Alice"]
 
 
 def test_a_page_with_the_unmarked_photograph_hides_nobody(tmp_path):

@@ -122,7 +122,7 @@ def test_a_forgotten_original_leaves_no_byte(issued, spare, by, tmp_path):
     }[by]
     assert spare.forget(original=given) == 5
     left = spare.path.read_bytes()
-    pieces = [each[len(each) // 2 :][:24] for each in packed if isinstance(each, bytes)]
+    pieces = [each[len(each) // 2 :][:24] for each in packed if isinstance(each, bytes) and each]
     assert [each for each in (*pieces, os.fsencode(path), b"Picture desk") if each in left] == []
     assert (
         spare.summary().originals,

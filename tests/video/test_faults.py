@@ -36,7 +36,6 @@ BAD_INPUTS = {
     "short.mkv": (lambda clip, name: (ffmpeg(f"-i {clip} -c copy {name}"), cut(name, name)), "cut short"),
     "sound.mp4": (lambda clip, name: ffmpeg(f"-f lavfi -t 0.2 -i sine {name}"), "no video stream"),
     "strange.mp4": (with_unknown_codec, "cannot decode"),
-    "old.avi": (lambda clip, name: ffmpeg(f"-i {clip} {name}"), "MP4, MOV, MKV or WebM"),
 }
 
 
@@ -61,7 +60,6 @@ def test_a_bad_input_is_one_line_and_writes_nothing(name, clip, command):
         ("embed {marked} -o out.mp4 --text a", "already carries a mark under this key, at 0.0 s"),
         ("embed photo.png -o out.mp4 --text a", "suffix is not one of"),
         ("extract {marked} --original photo.png", "only with images"),
-        ("issue {clip} -o out --ledger a.db --to a", "it is a video"),
     ],
 )
 def test_a_mistake_is_one_line(words, cause, clip, film, command):
@@ -199,18 +197,18 @@ def test_a_terminal_counts_frames_and_a_pipe_carries_a_video(clip):
 
 @pytest.mark.parametrize(
     ("rounds", "warning"),
-    [([[1.0, 1.0], [8.0, 8.0]], "encoded again"), ([[None, 8.0, 8.0]], "in 1 of 3 places")],
+    [([[1.0, 1.0], [1.0, 1.0], [8.0, 8.0]], "encoded again"), ([[None, 8.0, 8.0]], "in 1 of 3 places")],
 )
 def test_what_reading_back_finds_decides_the_rounds_and_the_warnings(clip, monkeypatch, rounds, warning):
     margins = iter(rounds)
-    monkeypatch.setattr(marking.VideoMarker, "_margins", lambda *_: next(margins))
+    monkeypatch.setattr(marking, "margins_of", lambda *_: next(margins))
     report = sidemark.embed_file(clip, "out.mp4", "a", KEY)
     assert (report.margin_db, any(warning in each for each in report.warnings)) == (8.0, True)
 
 
 def test_a_video_that_reads_as_another_payload_is_not_written(clip, monkeypatch):
     monkeypatch.setattr(
-        marking, "SequenceMarker", lambda _, *given, **more: SequenceMarker(b"b", *given, **more)
+        marking, "SequenceMarker", lambda _, *given, **more: SequenceMarker([b"b"], *given, **more)
     )
     with pytest.raises(sidemark.EmbedError, match="could not be read back"):
         sidemark.embed_file(clip, "out.mp4", "a", KEY)

@@ -224,7 +224,6 @@ def test_what_a_container_cannot_hold_is_converted_or_named():
         "not kept: subtitles in subrip",
         "not kept: the attachment a.ttf",
         "not kept: a cover picture",
-        "not kept: the tag mood",
     }
     warnings = " ".join(marked("a.mkv", "b.webm").warnings)
     assert re.search("now VP9, not H.264.*now Opus", warnings)
@@ -237,7 +236,7 @@ def test_what_a_container_cannot_hold_is_converted_or_named():
 def test_rgb_with_odd_sides_keeps_its_colours():
     pan("a.mov", "-c:v png -pix_fmt rgba", size=(255, 191))
     warnings = marked("a.mov", "b.mov").warnings
-    assert {"the video is now H.264, not png", "not kept: transparency"} <= set(warnings)
+    assert {"the video is now H.264, not png", "few players can play H.264 in yuv444p"} <= set(warnings)
     old, new = (np.frombuffer(ffmpeg(f"-i {name}.mov -f rawvideo -pix_fmt rgb24 -"), "u1") for name in "ab")
     assert np.abs((new.astype(float) - old).reshape(-1, 3).mean(axis=0)).max() < 1
     assert payload_in("b.mov") == PAYLOAD

@@ -10,8 +10,7 @@ from PIL import Image
 
 import sidemark
 from image.pictures import OTHER_KEY, photo
-from sidemark._codecs.containers import CONTAINERS
-from sidemark._codecs.video.source import Video
+from sidemark._codecs.video.source import VideoFile
 from sidemark._format.message import MAX_TRIES
 from sidemark._marking import SequenceMarker
 from sidemark._media.video import reading
@@ -40,6 +39,31 @@ def test_after_an_edit(film, edit):
     assert payload_in("edited.mp4") == PAYLOAD
 
 
+def test_a_pan_that_an_earlier_release_marked():
+    """Its mark stays put. Never remake this file."""
+    sample = Path(__file__).with_name("fixed-mark.mp4")
+    ffmpeg(f"-i {sample} -vf crop=220:170:20:10 -crf 16 cropped.mp4")
+    assert (payload_in(sample, search="aligned"), payload_in("cropped.mp4")) == (PAYLOAD, PAYLOAD)
+    assert [each.span for each in sidemark.extract_all_from_file(sample, KEY, search="aligned")] == [(0, 1)]
+
+
+@pytest.mark.parametrize("edit", ["-crf 26", "-vf crop=260:200:40:20 -crf 18"])
+def test_a_pan_over_texture_is_read_along_its_path(edit):
+    marked(pan("a.mp4", size=(320, 240), rate=25, speed=3, picture="coffee"), "b.mp4", quality=90)
+    ffmpeg(f"-i b.mp4 -ss 0.3 {edit} c.mp4")
+    assert payload_in("c.mp4", search="normal" if "crop" in edit else "aligned") == PAYLOAD
+
+
+@pytest.mark.parametrize(("crop", "noise", "search"), [(400, 40, "aligned"), (300, 10, "normal")])
+def test_frames_that_shake_are_aligned_before_they_are_added(crop, noise, search):
+    random, shots = np.random.default_rng(1), []
+    for shot in noisy_shots(12, noise):
+        pixels = np.roll(shot.raster.pixels, random.integers(3, 14, 2), (0, 1))[-crop:, -crop:]
+        shots.append(shot._replace(raster=Raster(np.ascontiguousarray(pixels))))
+    assert not any(FrameReader(KEY).first([[shot]], search) for shot in shots[:2])
+    assert FrameReader(KEY).first([shots], search).payload == PAYLOAD
+
+
 def test_a_grabbed_frame_is_a_marked_image(film):
     ffmpeg(f"-i {film[1]} -vf select=not(mod(n\\,7)) -fps_mode passthrough -q:v 3 %d.jpg")
     for number in (1, 2, 3):
@@ -51,7 +75,9 @@ def noisy_shots(count, noise, crop=np.s_[:], payload=PAYLOAD, start=0):
     """A still picture whose frames differ only in noise, which is far too strong for one alone."""
     picture, random = photo("camera", (400, 400))[..., None], np.random.default_rng(start)
     frame = np.empty_like(picture)
-    SequenceMarker(payload, KEY).mark(Raster(picture), 0, frame)
+    marker = SequenceMarker([payload], KEY)
+    marker.advance(Raster(picture), 0)
+    marker.write(0, frame)
     for number in range(start, start + count):
         pixels = (frame[crop] + random.normal(0, noise, frame[crop].shape)) / 510 + 0.25
         yield Shot(Raster(pixels.astype(np.float32)), number / 12, (number + 1) / 12)
@@ -97,7 +123,7 @@ def test_an_unmarked_film_gets_a_bounded_effort_spread_over_its_length(long_film
     monkeypatch.setattr(reading, "luma_of", lambda frame: times.append(frame.time) or for_reading(frame))
     reader = FrameReader(KEY)
     with long_film.open("rb") as file:
-        assert first_mark(lambda: Video(file, CONTAINERS[0].demuxer, 10**6), reader, "normal") is None
+        assert first_mark(VideoFile(file, "mov", 10**6), reader, "normal") is None
     assert len(times) == 60
     assert (min(times), max(times)) == pytest.approx((0, 120), abs=2.1)
     assert np.diff(times).max() < 25
@@ -108,8 +134,8 @@ def test_a_mark_at_the_end_of_a_long_film(long_film):
     marked(pan("end.mp4", size=(128, 96), seconds=4, rate=5), "marked.mp4", quality=95)
     ffmpeg(f"-i {long_film} -i marked.mp4 -filter_complex concat -preset ultrafast -g 10 -crf 15 both.mp4")
     ffmpeg("-i both.mp4 -c copy -output_ts_offset 3600 both.mkv")
-    with Path("both.mkv").open("rb") as file, Video(file, "matroska", 10**6) as video:
-        assert video.stated_seconds == pytest.approx(124)
+    with Path("both.mkv").open("rb") as file:
+        assert VideoFile(file, "matroska", 10**6).survey.seconds == pytest.approx(124)
     found = sidemark.extract_file("both.mkv", KEY, search="aligned")
     assert found.payload == PAYLOAD
     assert 119.9 < found.span[0] < found.span[1] <= 124
@@ -164,8 +190,10 @@ def blank_shots(count, start, shape=(400, 400, 1)):
         yield Shot(Raster(random.uniform(0.3, 0.7, shape).astype(np.float32)), number / 12, (number + 1) / 12)
 
 
-def test_the_deep_search_takes_a_frame_alone_when_the_others_hide_it():
-    shots = [*noisy_shots(1, 7, np.s_[70:370, 90:390]), *blank_shots(11, 1, (300, 300, 1))]
+@pytest.mark.parametrize("place", [0, 6])
+def test_the_search_takes_a_frame_alone_when_the_others_hide_it(place):
+    shots = list(blank_shots(11, 1, (300, 300, 1)))
+    shots[place:place] = noisy_shots(1, 7, np.s_[70:370, 90:390])
     assert [bool(FrameReader(KEY).first([shots], search)) for search in ("normal", "deep")] == [False, True]
 
 

@@ -87,7 +87,7 @@ def _files_in(path: Path, videos: bool, leaving_out: Path) -> Iterator[tuple[byt
         "INSERT OR IGNORE INTO found VALUES (?, ?)", scan(suffixes_in_folders(videos=videos))
     ):
         has_videos = next(scan(suffixes_in_folders(videos=True)), None)
-        hint = "; embed and extract take its videos with --videos (videos=True)" if has_videos else ""
+        hint = "; its videos are taken with --videos (videos=True)" if has_videos else ""
         yield _unusable(path, f"the folder {path} holds no images{hint}")
     yield from found.rows("SELECT path, problem FROM found ORDER BY path")
 

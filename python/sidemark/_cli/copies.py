@@ -52,10 +52,12 @@ class Announcer:
     has_text: bool = False  # the payload is the user's own
     tell: Callable[[str], None] = say
 
-    def all(self, copies: Iterable[Copy], total: int, unit: str = "file") -> Counter[str]:
+    def all(
+        self, copies: Iterable[Copy], total: int, unit: str = "file", inputs: int | None = None
+    ) -> Counter[str]:
         """Counts the statuses."""
         counts, before = Counter[str](), None
-        with video_progress(total):
+        with video_progress(inputs or total):
             for copy in progress(copies, total, unit):
                 # A bad input fails all of its recipients alike.
                 counts[self.one(copy, is_repeat=bool(copy.recipient) and str(copy.error) == before)] += 1

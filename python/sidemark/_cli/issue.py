@@ -46,6 +46,7 @@ from .copies import Announcer, summary_of
 @options.signing(required=False)
 @options.setting
 @options.output_file
+@options.videos
 @options.as_json
 @options.resources
 @options.scheduler
@@ -59,12 +60,13 @@ def issue(
     encoding: str | None,
     colluders: int,
     force: bool,
+    videos: bool,
     as_json: bool,
     workers: int | None,
     scheduler: str | None,
     **for_marking: Any,
 ) -> Status:
-    """Give each recipient their own copy of each image.
+    """Give each recipient their own copy of each image or video.
 
     The ledger records them. Running it again finishes an interrupted job. With --certificate,
     the copies also get Content Credentials, which do not show the recipient.
@@ -90,10 +92,12 @@ def issue(
         force=force,
     )
     everybody = as_names(names) if recipients is None else read_recipients(checked_path(recipients), encoding)
-    copies = issuer.many([checked_path(name) for name in inputs], checked_path(output), everybody)
+    copies = issuer.many(
+        [checked_path(name) for name in inputs], checked_path(output), everybody, videos=videos
+    )
     total = operator.length_hint(copies)
     with contextlib.closing(copies):
-        counts = Announcer(as_json=as_json, line=_line).all(copies, total, "copy")
+        counts = Announcer(as_json=as_json, line=_line).all(copies, total, "copy", total // len(everybody))
     if total > 1:
         note(f"{counts['marked']} issued, {counts['skipped']} already done, {counts['failed']} failed")
     return Status.ERROR if counts["failed"] else Status.DONE

@@ -34,6 +34,7 @@ _JOURNAL = ".sidemark-sign-journal"
 @options.setting
 @options.output_file
 @options.resume
+@options.videos
 @options.as_json
 @options.resources
 @options.scheduler
@@ -44,13 +45,14 @@ def sign(
     ledger_file: str,
     format_name: str | None,
     force: bool,
+    videos: bool,
     as_json: bool,
     workers: int | None,
     resume: bool,
     scheduler: str | None,
     **for_marking: Any,
 ) -> Status:
-    """Give images Content Credentials, and a mark that recovers them.
+    """Give images and videos Content Credentials, and a mark that recovers them.
 
     \b
       sidemark sign photo.jpg -o signed.jpg --key my.key --ledger signed.db \\
@@ -75,7 +77,7 @@ def sign(
     announcer = Announcer(as_json=as_json, line=_line, status="signed")
     if is_piped:
         return through_pipe(inputs[0], output, partial(signer.one, format=format_name), announcer)
-    copies = signer.many(files, journal)
+    copies = signer.many(files, journal, videos=videos)
     total = operator.length_hint(copies)
     with contextlib.closing(copies):
         counts = announcer.all(copies, total)

@@ -11,7 +11,8 @@ import click
 from .._atomic import checked_path
 from .._batch import Runner
 from .._errors import SidemarkError
-from .._jobs.trace import Trace, Tracer
+from .._jobs.trace import Tracer
+from .._jobs.verdicts import Recipient, Trace
 from .._streams import FileInput
 from . import options, pipes
 from .console import Status, about_alterations, complain, corners_of, note, say, say_json, warn
@@ -46,6 +47,7 @@ class _Work:
 @options.original("Search for this one of the ledger's pictures only. A mark that reads is still traced.")
 @click.option("--report", type=options.PATH, metavar="DIR", help="Write the evidence to DIR/index.html.")
 @click.option("--force", is_flag=True, help="Replace an earlier report.")
+@options.videos
 @options.as_json
 @options.resources
 def trace(
@@ -56,12 +58,13 @@ def trace(
     original: str | None,
     report: str | None,
     force: bool,
+    videos: bool,
     as_json: bool,
     workers: int | None,
     threads: int,
     max_pixels: int,
 ) -> Status:
-    """Say whose copy each suspect image was made from.
+    """Say whose copy each suspect image or video was made from.
 
     The status is 0 only if every suspect was traced. A mark on the wrong picture is 'copied', and gives 1.
     """
@@ -78,7 +81,7 @@ def trace(
     page = None if report is None else TraceReport(checked_path(report), force=force)
     work = _Work(tracer, page is not None)
     statuses = []
-    with pipes.each_input(suspects, work, Runner(workers=workers, threads=threads)) as results:
+    with pipes.each_input(suspects, work, Runner(workers=workers, threads=threads), videos=videos) as results:
         for path, outcome in results:
             statuses.append(_show(path, outcome, as_json=as_json))
             if page:
@@ -106,9 +109,9 @@ def _show(path: Path, outcome: _Outcome | SidemarkError, *, as_json: bool) -> St
 
 def _lines(found: Trace) -> list[str]:
     if found.verdict == "traced":
-        is_sheet = len({(each.original, each.region) for each in found.recipients}) > 1
+        is_sheet = len({(each.original, each.span is None and each.region) for each in found.recipients}) > 1
         return [
-            f"traced to {each.name} ({each.how}, false alarm {each.false_alarm:.0e})"
+            f"traced to {each.name} ({each.how}, false alarm {each.false_alarm:.0e}){_when(each)}"
             + (f" by {each.original} (region {corners_of(each.region)})" if is_sheet else "")
             for each in found.recipients
         ]
@@ -127,6 +130,17 @@ def _lines(found: Trace) -> list[str]:
     ]
 
 
+def _when(recipient: Recipient) -> str:
+    if not (recipient.span and recipient.original_span):
+        return ""
+    (start, end), first = recipient.span, recipient.original_span[0]
+    if start == end:
+        return f" at {start:.2f} s of the film"
+    return f" from {start:.2f} to {end:.2f} s" + f", which is the film from {first:.2f} s" * (
+        abs(first - start) > 0.1
+    )
+
+
 def _record(path: Path, found: Trace | None, error: SidemarkError | None) -> dict[str, object]:
     recipients = [
         {
@@ -138,6 +152,8 @@ def _record(path: Path, found: Trace | None, error: SidemarkError | None) -> dic
             "outputs": list(map(str, each.outputs)),
             "original": each.original and str(each.original),
             "region": each.region,
+            "span": each.span,
+            "original_span": each.original_span,
         }
         for each in (found.recipients if found else ())
     ]
@@ -150,6 +166,8 @@ def _record(path: Path, found: Trace | None, error: SidemarkError | None) -> dic
         "unknown_hex": found.unknown_payload.hex() if found and found.unknown_payload else None,
         "signed": found and found.signed,
         "altered": found.altered if found else [],
+        "span": found and found.span,
+        "original_span": found and found.original_span,
         "warnings": found.warnings if found else [],
         "error": error and str(error),
     }

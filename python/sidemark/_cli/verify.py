@@ -35,6 +35,7 @@ from .console import Status, about_alterations, complain, say, say_json, warn
     metavar="ROOTS.pem",
     help="Those of timestamp servers.  [default: as --trust]",
 )
+@options.videos
 @options.as_json
 @options.resources
 def verify(
@@ -44,21 +45,22 @@ def verify(
     ledger_files: tuple[str, ...],
     trust: str | None,
     timestamp_trust: str | None,
+    videos: bool,
     as_json: bool,
     workers: int | None,
     threads: int,
     max_pixels: int,
 ) -> Status:
-    """Check images' Content Credentials, or recover them.
+    """Check the Content Credentials of images and videos, or recover them.
 
     With no key and no ledger it checks the credentials in anybody's file.
-    The status is 0 if every image has credentials, even if it was edited or its signer is not trusted.
+    The status is 0 if every file has credentials, even if it was edited or its signer is not trusted.
     A mark that was copied onto a different picture gives 1.
     """
     keys = [options.load_key(name) for name in key_files or [None] * bool(ledger_files)]
     ledgers, roots = list(map(checked_path, ledger_files)), Roots.load(trust, timestamp_trust)
     work = Verifier(ledgers, keys, roots, threads, max_pixels).verify
-    with pipes.each_input(inputs, work, Runner(workers=workers, threads=threads)) as results:
+    with pipes.each_input(inputs, work, Runner(workers=workers, threads=threads), videos=videos) as results:
         return max(_show(*result, as_json=as_json) for result in results)
 
 

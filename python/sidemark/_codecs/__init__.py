@@ -6,6 +6,7 @@ from .containers import (
     Container,
     container_of_contents,
     container_of_name,
+    credential_boxes,
     extensions_in,
     is_truncated,
 )
@@ -13,7 +14,7 @@ from .conversion import asked_format, check_frame_count, output_format
 from .first_frame import FirstFrame, first_frame_of, in_range
 from .fitting import fitted_frames, naming_frame
 from .formats import IMAGE_SUFFIXES, Format, format_of_contents
-from .inputs import Input, scratch_file
+from .inputs import Input
 from .limits import max_frames
 from .metadata import CREDENTIALS_NOT_KEPT, holds_picture, not_kept
 from .model import Encoder, FittedFrame
@@ -41,6 +42,7 @@ __all__ = [
     "codec_errors",
     "container_of_contents",
     "container_of_name",
+    "credential_boxes",
     "extensions_in",
     "first_frame_of",
     "fitted_for_manifest",
@@ -54,7 +56,6 @@ __all__ = [
     "not_kept",
     "open_image",
     "output_format",
-    "scratch_file",
     "turn_upright",
     "video",
     "whole_file_of",

@@ -17,11 +17,13 @@ class Container(NamedTuple):
     suffixes: tuple[str, ...]
     signature: bytes
     demuxer: str
-    muxer: str
+    muxer: str = ""  # none for one that is only read
 
     @property
     def media_type(self) -> str:
-        return "video/" + {"mov": "quicktime", "matroska": "x-matroska"}.get(self.muxer, self.muxer)
+        return "video/" + {"mov": "quicktime", "matroska": "x-matroska"}.get(
+            self.muxer, self.muxer or f"x-{self.demuxer}"
+        )
 
 
 CONTAINERS = (
@@ -30,9 +32,23 @@ CONTAINERS = (
     Container("WebM", (".webm",), rb"\x1a\x45\xdf\xa3.*?\x42\x82.{1,8}webm", "matroska", "webm"),
     Container("MKV", (".mkv",), rb"\x1a\x45\xdf\xa3", "matroska", "matroska"),
 )
-VIDEO_SUFFIXES = frozenset(suffix for each in CONTAINERS for suffix in each.suffixes)
+# Leaks come in these too.
+_ONLY_READ = (
+    Container("MPEG-TS", (".ts", ".mts", ".m2ts", ".m2t"), rb"(?:G.{187}){3}G|(?:.{4}G.{187}){3}", "mpegts"),
+    Container("AVI", (".avi",), rb"RIFF....AVI ", "avi"),
+    Container("FLV", (".flv",), rb"FLV\x01", "flv"),
+    Container("MPEG-PS", (".mpg", ".mpeg", ".vob"), rb"\0\0\x01\xba", "mpeg"),
+    Container("WMV", (".wmv", ".asf"), rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11", "asf"),
+    Container("Ogg", (".ogv",), rb"OggS\0", "ogg"),
+    Container("MXF", (".mxf",), rb"\x06\x0e\x2b\x34\x02\x05\x01\x01", "mxf"),
+)
+# Other names of the same containers, and videos that get a refusal, which is better than silence.
+_OTHER_SUFFIXES = (".3gp", ".3g2", ".f4v", ".qt", ".mk3d", ".divx", ".dv", ".rm", ".rmvb", ".y4m", ".m2v")
+VIDEO_SUFFIXES = frozenset(
+    (*(suffix for each in (*CONTAINERS, *_ONLY_READ) for suffix in each.suffixes), *_OTHER_SUFFIXES)
+)
 
-_MOST_BOXES = 2**20
+_MOST_BOXES, _LONGEST_CREDENTIALS = 2**20, 2**26
 # What FFmpeg passes over, by the identifier of its box.
 _EXTENSIONS = {
     "be7acfcb97a942e89c71999491e3afac": "XMP",
@@ -43,7 +59,8 @@ _EXTENSIONS = {
 def container_of_contents(start: bytes) -> Container | None:
     if format_of_contents(start):  # HEIC and AVIF are built like MP4
         return None
-    return next((each for each in CONTAINERS if re.match(each.signature, start, re.DOTALL)), None)
+    known = (*CONTAINERS, *_ONLY_READ)
+    return next((each for each in known if re.match(each.signature, start, re.DOTALL)), None)
 
 
 def container_of_name(path: Path) -> Container | None:
@@ -55,20 +72,32 @@ def is_truncated(file: BinaryIO, container: Container) -> bool:
     size = file.seek(0, os.SEEK_END)
     if container.demuxer == "matroska":
         return _end_of_segment(file) > size
-    boxes = {kind: end for kind, _, end in _boxes(file)}
+    if container.demuxer != "mov":
+        return False
+    boxes = {kind: end for kind, _, end in top_boxes(file)}
     # Anything else that overshoots is taken for a trailer that some phones append.
     return b"moov" not in boxes or any(boxes.get(kind, 0) > size for kind in (b"moov", b"moof", b"mdat"))
 
 
 def extensions_in(file: BinaryIO, container: Container) -> Iterator[str]:
-    for kind, body, _ in _boxes(file) if container.demuxer == "mov" else ():
+    for kind, body, _ in top_boxes(file) if container.demuxer == "mov" else ():
         if kind == b"uuid":
             file.seek(body)
             if name := _EXTENSIONS.get(file.read(16).hex()):
                 yield name
 
 
-def _boxes(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
+def credential_boxes(file: BinaryIO) -> bytes:
+    """Of an MP4 or MOV."""
+    found = []
+    for kind, body, end in list(top_boxes(file)):
+        file.seek(body)
+        if kind == b"uuid" and _EXTENSIONS.get(file.read(16).hex()) == "Content Credentials":
+            found.append(file.read(min(end - body, _LONGEST_CREDENTIALS)))
+    return b"".join(found)
+
+
+def top_boxes(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
     """The kind of each box at the top level, where its body starts, and where it claims to end."""
     size, start = file.seek(0, os.SEEK_END), 0
     for _ in range(_MOST_BOXES):

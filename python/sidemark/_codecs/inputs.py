@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import io
-import tempfile
 import weakref
 from collections.abc import Iterator
 from functools import cached_property
@@ -13,6 +12,7 @@ from typing import BinaryIO
 
 from .._atomic import describe
 from .._errors import FileError, SidemarkError
+from .._spool import Spool, stream_of
 from .._streams import Readable, name_of, path_of, read_up_to
 from .formats import SIGNATURE_BYTES
 from .limits import check_stream_length, longest_stream
@@ -32,6 +32,7 @@ class Input:
         self.close = weakref.finalize(self, self.cleanup.close)
         self.on_disk: io.FileIO | None = None
         self._bytes = source if isinstance(source, bytes) else None
+        self._spool = stream_of(source) if isinstance(source, Spool) else None
         with _reading(), contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
             if isinstance(source, Path):
@@ -64,10 +65,12 @@ class Input:
         """All of it, as a file that can seek. A stream goes to a temporary one."""
         if self._bytes:
             return io.BytesIO(self._bytes)
+        if self._spool:
+            return self._spool
         if self.on_disk:
             return self.cleanup.enter_context(io.BufferedReader(self.on_disk))
         with _reading():
-            file, part = self.cleanup.enter_context(scratch_file(None)), self.start
+            file, part = Spool(None), self.start
             while part:
                 file.write(part)
                 check_stream_length(file.tell(), self.max_pixels)
@@ -83,13 +86,3 @@ def _reading() -> Iterator[None]:
         raise
     except (OSError, ValueError) as error:
         raise FileError(f"cannot read it: {describe(error)}") from error
-
-
-@contextlib.contextmanager
-def scratch_file(folder: Path | None) -> Iterator[BinaryIO]:
-    file = tempfile.TemporaryFile(dir=folder, prefix=".sidemark-")  # noqa: SIM115
-    try:
-        yield file
-    finally:
-        with contextlib.suppress(OSError):  # a full disk has been reported already
-            file.close()

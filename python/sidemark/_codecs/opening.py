@@ -72,9 +72,7 @@ def open_image(source: Input) -> ImageFile:
     file_format = format_of_contents(source.start)
     if file_format is None:
         images = ", ".join(each.name for each in FORMATS)
-        raise FileError(
-            f"not an image in a supported format ({images}), nor a video in MP4, MOV, MKV or WebM"
-        )
+        raise FileError(f"not an image in a supported format ({images}), nor a video in a known container")
     if source.on_disk and os.fstat(source.on_disk.fileno()).st_size > _LARGE_FILE_BYTES:
         _check_headers(source.on_disk.fileno(), file_format, source.max_pixels)
     return ImageFile(source.data, file_format, source.max_pixels)

@@ -6,9 +6,10 @@ from .identity import Identity, Roots, SigningFunction
 from .manifest import SOURCE_TYPES, Statement
 from .outside import Command
 from .reading import Credentials, Embedded, read_embedded, read_stored
-from .signing import Asset, ManifestSigner, check_signable
+from .signing import SIGNED_VIDEO, Asset, ManifestSigner, check_signable
 
 __all__ = [
+    "SIGNED_VIDEO",
     "SOURCE_TYPES",
     "Asset",
     "Command",

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from .._atomic import Contents
+from .._codecs import credential_boxes
 from .._errors import FileError
 from .coverage import Gaps, binding_path, gaps_of, is_interleaved, why_hash_fails
 from .failures import INTERLEAVED, OTHER_BYTES, reason_for
@@ -50,9 +52,11 @@ class Embedded(NamedTuple):
     as_parent: tuple[Ingredient, ...] = ()  # the history that it gives a picture made from it, valid or not
 
 
-def read_embedded(data: bytes, media_type: str, roots: Roots = NO_ROOTS) -> Embedded:
+def read_embedded(contents: Contents, media_type: str, roots: Roots = NO_ROOTS) -> Embedded:
+    # Of a video, only the credentials themselves are searched.
+    data = contents if isinstance(contents, bytes) else credential_boxes(contents)
     try:
-        report = Report(data, media_type)
+        report = Report(contents, media_type)
         credentials = _credentials(report, roots)
     except (c2pa.C2paError.ManifestNotFound, c2pa.C2paError.NotSupported):
         return Embedded()

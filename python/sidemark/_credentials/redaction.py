@@ -6,6 +6,7 @@ import io
 import json
 from typing import Any
 
+from .._atomic import Contents
 from .._codecs import holds_picture
 from .sdk import c2pa, reading
 
@@ -16,7 +17,7 @@ _BINARY = "<omitted>"  # how the SDK's report starts for an assertion that is a 
 _OPAQUE_BOXES = (b"c2pa.databoxes", b"brob")
 
 
-def redactions_for(data: bytes, media_type: str, *, strip_metadata: bool) -> list[str]:
+def redactions_for(data: Contents, media_type: str, *, strip_metadata: bool) -> list[str]:
     """The address of each assertion, in all of a file's manifests, that a marked copy must not carry."""
     addresses = []
     with reading(data, media_type) as reader:

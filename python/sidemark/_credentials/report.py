@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from .._atomic import Contents
 from .failures import Status, heeded, is_failure, reason_for
 from .sdk import reading
 
@@ -24,7 +25,7 @@ class Link(NamedTuple):
 
 
 class Report:
-    def __init__(self, data: bytes, media_type: str) -> None:
+    def __init__(self, data: Contents, media_type: str) -> None:
         with reading(data, media_type) as reader:
             self._store = json.loads(reader.detailed_json())
             if "active_manifest" not in self._store:  # one assertion that is no JSON empties this report

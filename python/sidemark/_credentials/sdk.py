@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import importlib
-import io
 import re
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
-from .._atomic import describe
+from .._atomic import Contents, describe
 from .._errors import MissingExtraError
+from .._spool import stream_of
 
 # The extended key usages that may sign a manifest. Left alone, the SDK accepts only the first.
 KEY_USAGES = {
@@ -58,11 +58,11 @@ def context(*, host: str | None = None, verifies: bool = True) -> Any:
 
 
 @contextlib.contextmanager
-def reading(data: bytes, media_type: str) -> Iterator[Any]:
-    """The SDK's reader. It gets bytes, since with a path it would also look beside the file."""
+def reading(data: Contents, media_type: str) -> Iterator[Any]:
+    """The SDK's reader. It gets a stream, since with a path it would also look beside the file."""
     with (
         context() as settings,
-        c2pa.Reader(media_type, io.BytesIO(data), context=settings) as reader,
+        c2pa.Reader(media_type, stream_of(data), context=settings) as reader,
     ):
         yield reader
 

@@ -14,8 +14,10 @@ from urllib.parse import urlsplit
 
 from PIL import Image
 
+from .._atomic import Contents
 from .._codecs import fitted_for_manifest
 from .._errors import FileError, InputError
+from .._spool import Spool, stream_of
 from .history import Ingredient, is_generated
 from .identity import Identity, SigningFunction
 from .manifest import Statement
@@ -24,23 +26,26 @@ from .reading import read_embedded, read_stored
 from .redaction import is_stripped, may_hide_picture, redactions_for
 from .sdk import c2pa, cause_of, context
 
+SIGNED_VIDEO = ("video/mp4", "video/quicktime")
 _MOST_PASSES = 3
 _TRIAL = b"Sidemark is trying this signer."  # which no reader takes for a claim
 _SIGNATURE = b"c2pa.signature"  # the label of a manifest's last box. The active manifest comes last.
 
 
 class Asset(NamedTuple):
-    data: bytes
+    data: Contents
     media_type: str
 
 
 class SignedAsset(NamedTuple):
-    data: bytes
+    data: Contents
     manifests: bytes  # the store that `data` holds
     warnings: tuple[str, ...] = ()
 
 
 def check_signable(media_type: str) -> None:
+    if media_type.startswith("video/") and media_type not in SIGNED_VIDEO:
+        raise InputError("WebM and MKV cannot hold Content Credentials; write .mp4 or .mov instead")
     if media_type not in c2pa.Builder.get_supported_mime_types():
         name = media_type.removeprefix("image/").upper()
         raise InputError(f"{name} cannot hold Content Credentials; write .png or .jpg instead")
@@ -162,25 +167,28 @@ class ManifestSigner:
 
     def _signed(self, draft: _Draft) -> tuple[SignedAsset, Iterable[Ingredient]]:
         """With the history that a reader will see in it."""
-        marked = draft.marked
-        data = fitted_for_manifest(marked.data, 0)
-        for _ in range(_MOST_PASSES):
-            signed = self._sign_once(draft._replace(marked=marked._replace(data=data)))
-            # A gain map's index counts the manifest's bytes, and the manifest signs that index.
-            fitted = fitted_for_manifest(marked.data, len(signed.data) - len(marked.data))
-            if fitted == data:
-                break
-            data = fitted
-        else:
-            raise FileError("the manifest's size does not settle, so the gain map could not be listed")
-        check = read_embedded(signed.data, marked.media_type)
+        data, media_type = draft.marked
+        signed = self._sign_fitted(draft, data) if isinstance(data, bytes) else self._sign_once(draft)
+        check = read_embedded(signed.data, media_type)
         if not check.credentials:
             raise FileError(f"the new credentials {check.problem or 'are missing'}")
         return signed, check.credentials.history.values()
 
+    def _sign_fitted(self, draft: _Draft, marked: bytes) -> SignedAsset:
+        """A gain map's index counts the manifest's bytes, and the manifest signs that index."""
+        data = fitted_for_manifest(marked, 0)
+        for _ in range(_MOST_PASSES):
+            signed = self._sign_once(draft._replace(marked=draft.marked._replace(data=data)))
+            assert isinstance(signed.data, bytes)
+            if (fitted := fitted_for_manifest(marked, len(signed.data) - len(marked))) == data:
+                return signed
+            data = fitted
+        raise FileError("the manifest's size does not settle, so the gain map could not be listed")
+
     def _sign_once(self, draft: _Draft, *, is_rehearsal: bool = False) -> SignedAsset:
         """A rehearsal asks no outside signer and no server, and so its signature is worthless."""
-        marked, identity, output = draft.marked, self.identity, io.BytesIO()
+        marked, identity = draft.marked, self.identity
+        output = marked.data.sibling() if isinstance(marked.data, Spool) else io.BytesIO()
         server = None if is_rehearsal else self.timestamp_server
         host = None if server is None else _host_of(server)
         # Without a history the marked file stands in: it has the input's metadata and none of its manifests.
@@ -195,9 +203,9 @@ class ManifestSigner:
                 self._sdk_signer(_blank_signature if is_rehearsal else outside, server) as signer,
                 c2pa.Builder(manifest, context=settings) as builder,
             ):
-                builder.add_ingredient(ingredient, parent.media_type, io.BytesIO(parent.data))
-                manifests = builder.sign(signer, marked.media_type, io.BytesIO(marked.data), output)
-            return SignedAsset(output.getvalue(), manifests)
+                builder.add_ingredient(ingredient, parent.media_type, stream_of(parent.data))
+                manifests = builder.sign(signer, marked.media_type, stream_of(marked.data), output)
+            return SignedAsset(output if isinstance(output, Spool) else output.getvalue(), manifests)
         except c2pa.C2paError as error:
             cause = _without_address(cause_of(error), server)
         if outside:

@@ -37,6 +37,22 @@ class Window(NamedTuple):
     def moved(self, across: int, down: int) -> Window:
         return self._replace(left=self.left + across, top=self.top + down)
 
+    def overlap(self, *others: Window) -> Window | None:
+        left, top = (max(each[axis] for each in (self, *others)) for axis in (0, 1))
+        right, bottom = (min(each[axis] + each[axis + 2] for each in (self, *others)) for axis in (0, 1))
+        return Window(left, top, right - left, bottom - top) if left < right and top < bottom else None
+
+    def joined(self, other: Window) -> Window:
+        """The smallest window that holds both."""
+        left, top = min(self.left, other.left), min(self.top, other.top)
+        right, bottom = (max(each[axis] + each[axis + 2] for each in (self, other)) for axis in (0, 1))
+        return Window(left, top, right - left, bottom - top)
+
+    def slices(self, part: Window, stride: int = 1) -> tuple[slice, slice]:
+        """The rows and columns of a part, among this window's samples of that stride."""
+        left, top = (part.left - self.left) // stride, (part.top - self.top) // stride
+        return slice(top, top + part.height // stride), slice(left, left + part.width // stride)
+
     def tile(self, torus: NDArray[_Item], stride: int) -> NDArray[_Item]:
         """The part under this window of an endless repetition of bands that have this stride."""
         rows = np.arange(self.top // stride, (self.top + self.height) // stride)

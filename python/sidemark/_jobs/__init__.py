@@ -4,7 +4,6 @@ The modules are offered whole, so that a program loads only the jobs that it use
 """
 
 __all__ = [
-    "case",
     "embed",
     "extract",
     "issue",
@@ -14,5 +13,6 @@ __all__ = [
     "sign",
     "signed_copy",
     "trace",
+    "verdicts",
     "verify",
 ]

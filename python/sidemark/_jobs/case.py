@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from .._tracing import (
     Original,
     Region,
     Remainder,
-    Scores,
     Suspect,
     beyond,
     chance_of_reading,
@@ -32,28 +31,13 @@ from .._tracing import (
     sightings_of_mark,
 )
 from .inheritance import Heirs
-from .originals import StoredOriginal, poses
+from .originals import poses
 from .shelf import Entry, Shelf
+from .verdicts import Evidence, Naming
 
 _RUNNERS_UP = 5
 _MOST_OF_A_PAGE = 0.1  # screening does not miss a larger picture
 _LEAST_PROGRESS = 0.002  # of the suspect's area, which bounds the rounds of a search
-
-
-class Naming(NamedTuple):
-    """Sorts with the strongest evidence first."""
-
-    how: Literal["read", "scored"]
-    false_alarm: float
-
-
-class Evidence(NamedTuple):
-    """One original, and what it showed of a suspect."""
-
-    original: StoredOriginal  # in the pose that was tried
-    comparison: Comparison | None = None
-    scores: Scores | None = None
-    leaders: tuple[tuple[str, int], ...] = ()  # the name and place in `scores` of the highest
 
 
 @dataclass(eq=False)
@@ -104,9 +88,10 @@ class Case:
         keys: Sequence[Key],
         only: list[Entry] | None,
         threads: int,
+        share: float = 1.0,
     ) -> None:
         self.suspect, self._stores, self._keys, self._only = suspect, stores, keys, only
-        self._reader, self._inquiry = Reader(keys, threads=threads), Inquiry()
+        self._reader, self._inquiry = Reader(keys, threads=threads), Inquiry(share=share)
         self._budgets = {key: TryBudget() for key in keys}  # for reading with the original
         self._remainder, self._heirs = Remainder(suspect), Heirs(stores, suspect)
         self._examined: set[tuple[Entry, int]] = set()  # at a level of detail
@@ -146,7 +131,7 @@ class Case:
         ):
             if found and (known := self._mark_of(found.payload, self._keys[found.key_index])):
                 mark, entry = known
-                if place := self._place_of(mark, entry, found):
+                if not entry.store.is_film(entry.number) and (place := self._place_of(mark, entry, found)):
                     self._name(place, mark, Naming("read", self.chance_of_reading(mark)), place.evidence)
                 else:
                     self.strays[mark] = Stray(entry, found.region)
@@ -194,7 +179,7 @@ class Case:
         return len(self.places) > count and self._remainder.share > share + _LEAST_PROGRESS
 
     def _examine(self, entry: Entry, detail: int) -> None:
-        if (entry, detail) in self._examined:
+        if (entry, detail) in self._examined or entry.store.is_film(entry.number):
             return
         self._examined.add((entry, detail))
         left = self._remainder.suspect

@@ -12,6 +12,10 @@ from .._errors import SidemarkError
 from .._media import WholeFile, load_whole
 
 _INVERTED = bytes(range(255, -1, -1))
+UNPLACED: tuple[Literal["edited"], str] = (
+    "edited",
+    "its signature leaves out parts of the file, which may change the picture",
+)
 
 
 def effect_of_gaps(
@@ -19,7 +23,7 @@ def effect_of_gaps(
 ) -> tuple[Literal["identical", "edited"] | None, str | None]:
     """The verdict on the picture, or None if the credentials cannot count, and what to say of it."""
     if gaps.is_unplaced:
-        return "edited", "its signature leaves out parts of the file, which may change the picture"
+        return UNPLACED
     if not gaps.spans:
         return "identical", None
     count = sum(end - start for start, end in gaps.spans)

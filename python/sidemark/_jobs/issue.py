@@ -40,8 +40,9 @@ from .._ledger import Packed, Reserved, Store
 from .._media import MarkOptions
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
+from .admission import admit
 from .issued_copies import Done, Outcomes, mark_for_signing, sign_and_write, write_copies
-from .originals import admit, label_of, open_original, sha256_of_input
+from .originals import label_of, open_original, sha256_of_input
 from .screening import Screening, screen
 
 # The most colluders, and the bytes of payload that they need. Each of n colluders gives 1 / n of a mixture,
@@ -112,9 +113,11 @@ class Issuer:
         (copy,) = self._copies([(admitted, [(recipient, output.path)])], 1)
         return copy
 
-    def many(self, inputs: Sequence[Path], folder: Path, recipients: Sequence[str]) -> Results[Copy]:
+    def many(
+        self, inputs: Sequence[Path], folder: Path, recipients: Sequence[str], *, videos: bool = False
+    ) -> Results[Copy]:
         """A copy of every image for every recipient, in a folder for each."""
-        files = list(Listing(into_folder(inputs, folder), leaving_out=folder))
+        files = list(Listing(into_folder(inputs, folder), videos=videos, leaving_out=folder))
         refuse_shared_outputs(files, on_any_disk=True)  # a recipient's disk may ignore case
         folders = [folder / name for name in self._store.folders(recipients)]
         sources = [_Source(each.path, each.output.relative_to(folder), each.problem) for each in files]
@@ -130,22 +133,21 @@ class Issuer:
                 copies = [(name, own / source.name) for name, own in zip(recipients, folders, strict=True)]
                 yield from ((source, copies[first : first + share]) for first in range(0, len(copies), share))
 
+        self._options = replace(self._options, idle_threads=self._runner.idle_threads(count))
         admitted = self._admitted(sources)
         return Results(self._copies(shares(), len(sources) * math.ceil(len(recipients) / share)), count)
 
     def _admitted(self, sources: Sequence[_Source]) -> list[_Source]:
         """Each with its original in the ledger, or with the reason why it cannot be issued."""
 
-        def step(source: _Source) -> tuple[_Source, Step[tuple[Packed | None, Screening] | None]]:
+        def step(source: _Source) -> tuple[_Source, Step[tuple[Packed | int | None, Screening] | None]]:
             given = self._runner.locate(source.input) if isinstance(source.input, Path) else source.input
             sha256 = sha256_of_input(given)
             source = source._replace(sha256=sha256 or "", original=self._store.original_with(sha256) or 0)
             if source.problem or (source.original and self._store.is_screened(source.original)):
                 return source, Settled(source.problem)
             work = partial(_admit, given, sha256, self._options, is_known=bool(source.original))
-            finish = partial(
-                _screened, source=given, number=source.original, store=self._store, options=self._options
-            )
+            finish = partial(_screened, source=source, given=given, store=self._store, options=self._options)
             return source, Task(label_of(source.input), work, finish)
 
         admitted = []
@@ -159,9 +161,11 @@ class Issuer:
                 admitted.append(source)
         return admitted
 
-    def _recorded(self, source: _Source, packed: Packed | None, screening: Screening) -> _Source:
+    def _recorded(self, source: _Source, packed: Packed | int | None, screening: Screening) -> _Source:
         if packed is None:
             self._store.add_screening(source.original, screening.inherited)
+        elif isinstance(packed, int):
+            source = source._replace(original=packed)
         else:
             number = self._store.add_original(source.sha256, source.path, packed, screening.inherited)
             source = source._replace(original=number)
@@ -193,11 +197,13 @@ class Issuer:
         copies = [
             (own, source.lone or self._writer.output(Listed(source.path, own.output))) for own in reserved
         ]
-        label, options = label_of(source.input), self._options
+        label, options, course = label_of(source.input), self._options, self._store.course(source.original)
         if self._signer is None:
-            return (source, reserved), Task(label, partial(write_copies, copies, source.sha256, options))
+            return (source, reserved), Task(
+                label, partial(write_copies, copies, source.sha256, course, options)
+            )
         finished = [self._signed_already(self._signer, *each) for each in copies]
-        work = partial(mark_for_signing, copies, finished, source.sha256, options)
+        work = partial(mark_for_signing, copies, finished, source.sha256, course, options)
         outputs = [output for _, output in copies]
         finish = partial(sign_and_write, outputs, source.original, self._store, self._signer, options)
         return (source, reserved), Task(label, work, finish)
@@ -217,11 +223,14 @@ def _admit(
     if is_known:
         return None
     with open_original(source, sha256, options.max_pixels, "issued") as medium:
-        return admit(label_of(source), medium.picture(), options.key, options.threads, "issue")
+        return admit(label_of(source), medium, options, "issue")
 
 
 def _screened(
-    packed: Packed | None, *, source: Path | bytes, number: int, store: Store, options: MarkOptions
-) -> tuple[Packed | None, Screening]:
-    """It needs the ledger, and so stays off a cluster."""
-    return packed, screen(source, store, options, number)
+    packed: Packed | None, *, source: _Source, given: Path | bytes, store: Store, options: MarkOptions
+) -> tuple[Packed | int | None, Screening]:
+    """It needs the ledger, and so stays off a cluster. A film is too large to send back, so it is stored."""
+    screening = screen(given, store, options, source.original)
+    if packed and packed.passages:
+        return store.add_original(source.sha256, source.path, packed, screening.inherited), screening
+    return packed, screening

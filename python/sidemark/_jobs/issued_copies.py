@@ -8,13 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from .._atomic import Contents, parts_of, sha256_of
+from .._atomic import Contents, sha256_of
 from .._batch import Output, digest_of
 from .._credentials import Asset, ManifestSigner, check_signable
 from .._errors import SidemarkError
 from .._ledger import Reserved, Store
-from .._media import EmbedReport, Marker, MarkOptions, load_first_frame
-from .._reading import Reader
+from .._media import EmbedReport, Marker, MarkOptions, Medium, ReadOptions, open_medium
 from .originals import open_original
 from .signed_copy import Unsigned, sign_copy
 
@@ -34,28 +33,34 @@ class _Marked(NamedTuple):
     parent: Asset | None
 
 
-def write_copies(copies: Sequence[tuple[Reserved, Output]], sha256: str, options: MarkOptions) -> Outcomes:
+def write_copies(
+    copies: Sequence[tuple[Reserved, Output]], sha256: str, course: bytes, options: MarkOptions
+) -> Outcomes:
     """What runs in a worker. The input is not opened unless a copy is missing."""
     marker: Marker | None = None
     outcomes: Outcomes = []
+    finished = [
+        bool(own.sha256)
+        and output.may_be_finished
+        and not output.force
+        and own.sha256 == digest_of(output.path)
+        for own, output in copies
+    ]
+    waiting = [own.payload for (own, _), is_finished in zip(copies, finished, strict=True) if not is_finished]
     with contextlib.ExitStack() as cleanup:
-        for own, output in copies:
-            if (
-                own.sha256
-                and output.may_be_finished
-                and not output.force
-                and own.sha256 == digest_of(output.path)
-            ):
+        for (own, output), is_finished in zip(copies, finished, strict=True):
+            if is_finished and own.sha256:
                 outcomes.append(Done(own.sha256, None))
                 continue
+            waiting.pop(0)
             if marker is None:
                 medium = cleanup.enter_context(
                     open_original(output.input, sha256, options.max_pixels, "issued")
                 )
-                marker = medium.marker(options, output.path, output.format)
+                marker = medium.marker(options, output.path, output.format, course=course)
             try:
                 output.prepare()
-                data, report = marker.copy(own.payload, is_last=own is copies[-1][0])
+                data, report = marker.copy(own.payload, is_last=not waiting, upcoming=waiting)
                 if output.write(data, partial(_is_earlier_copy, own, output.path, data, options)):
                     outcomes.append(Done(sha256_of(data), report))
                 else:
@@ -70,17 +75,24 @@ def _is_earlier_copy(own: Reserved, there: Path, data: Contents, options: MarkOp
     if own.sha256:  # the ledger knows what was written, and this is not it
         return False
     try:
-        stored, made = (load_first_frame(each, options.max_pixels).raster for each in (there, data))
+        with open_medium(there, options.max_pixels) as stored, open_medium(data, options.max_pixels) as made:
+            reading = ReadOptions(key=options.key, search="aligned", threads=options.threads)
+            return _extent(stored) == _extent(made) and own.payload in (
+                each.payload for each in stored.marks(reading)
+            )
     except SidemarkError:
         return False
-    found = stored.size == made.size and Reader(options.key, threads=options.threads).first(stored, "aligned")
-    return bool(found and found.payload == own.payload)
+
+
+def _extent(medium: Medium) -> object:
+    return footage.seconds if (footage := medium.footage()) else medium.picture().raster.size
 
 
 def mark_for_signing(
     copies: Sequence[tuple[Reserved, Output]],
     finished: Sequence[Done | None],
     sha256: str,
+    course: bytes,
     options: MarkOptions,
 ) -> _Marked:
     """What runs in a worker, which never sees the private key."""
@@ -88,22 +100,22 @@ def mark_for_signing(
         return _Marked([each for each in finished if each], None)
     first = copies[0][1]
     with open_original(first.input, sha256, options.max_pixels, "issued") as medium:
-        source = medium.whole()
         marker, parent = (
-            medium.marker(options, first.path, first.format),
-            Asset(source.data, source.media_type),
+            medium.marker(options, first.path, first.format, course=course),
+            Asset(*medium.as_parent()),
         )
-        del source  # frees its pixels
+        waiting = [own.payload for (own, _), done in zip(copies, finished, strict=True) if not done]
         check_signable(marker.media_type)
 
         def marked(own: Reserved, output: Output) -> Unsigned | SidemarkError:
+            waiting.pop(0)
             try:
                 output.is_finished(lambda: False)  # refuses any file that is in its place
                 output.prepare()
-                data, report = marker.copy(own.payload, is_last=own is copies[-1][0])
+                data, report = marker.copy(own.payload, is_last=not waiting, upcoming=waiting)
             except SidemarkError as error:
                 return type(error)(str(error))
-            return Unsigned(own.payload, Asset(b"".join(parts_of(data)), marker.media_type), report)
+            return Unsigned(own.payload, Asset(data, marker.media_type), report)
 
         return _Marked([done or marked(*copy) for copy, done in zip(copies, finished, strict=True)], parent)
 

@@ -26,7 +26,8 @@ from .screening import screen_without_key
 from .shelf import Entry
 from .sign import Signer
 from .signed_copy import signer_for
-from .trace import Trace, Tracer
+from .trace import Tracer
+from .verdicts import Trace
 from .verify import Verification, Verifier
 
 

@@ -1,4 +1,4 @@
-"""The ledger's originals: what a picture must be to become one, and how it is stored."""
+"""The ledger's originals: how one is opened, and how a picture is stored."""
 
 from __future__ import annotations
 
@@ -7,20 +7,18 @@ import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from .._atomic import sha256_of
 from .._batch import digest_of
-from .._errors import AlreadyMarkedError, FileError, InputError
-from .._keys import Key
+from .._errors import FileError
 from .._ledger import Packed, Store
-from .._media import FirstFrame, Medium, open_medium, turn_upright
-from .._reading import Reader
+from .._media import Medium, open_medium, turn_upright
 from .._streams import name_of
-from .._tracing import Features, Original, Reference, opencv_threads, signatures
+from .._tracing import Features, Reference, signatures
 
 
 def sha256_of_input(source: Path | bytes) -> str | None:
@@ -41,18 +39,6 @@ def open_original(path: Path | bytes, sha256: str | None, max_pixels: int, doing
         if medium.sha256() != sha256:
             raise FileError(f"{name_of(path)} changed while it was being {doing}; run this again")
         yield medium
-
-
-def admit(path: Path, frame: FirstFrame, key: Key, threads: int, verb: Literal["issue", "sign"]) -> Packed:
-    if frame.frame_count > 1:
-        raise InputError(f"{path} has {frame.frame_count} frames or pages; {verb} each as a file of its own")
-    # Its copies would carry two marks, and the older one would point at somebody or something else.
-    if Reader(key, threads=threads).first(frame.raster, "deep"):
-        raise AlreadyMarkedError(f"{path} already carries a mark under this key; {verb} the original instead")
-    with opencv_threads(threads):
-        reference = Reference.of(frame.raster)
-        Original(reference, key)  # refuses a picture that cannot hold a mark
-        return packed(reference, frame.orientation)
 
 
 def packed(reference: Reference, orientation: int) -> Packed:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._ledger import Inherited, Store
-from .._media import MarkOptions, load_first_frame
+from .._media import Footage, MarkOptions, TimedFrame, open_medium
 from .._tracing import (
     FALSE_ALARM,
     Comparison,
@@ -29,7 +29,12 @@ from .._tracing import (
     every_place,
     footprint_of,
     opencv_threads,
+    small_sightings,
+    thumbnail,
 )
+from .clip_case import ClipCase
+from .clip_trace import films_for, films_in, patience_for, sampled
+from .films import likeliest_films
 from .originals import StoredOriginal, poses
 from .shelf import Entry, Shelf
 
@@ -42,6 +47,7 @@ _SUSPICION_IF_SMALL, _SUSPICION_IF_LARGE = 1e-2, 1e-4
 _FINEST = Suspect.DETAILS - 1
 _LARGE_PAGE = 1300**2  # pixels: a small photograph has too small a share of its features
 _TILES, _FOR_A_TILE = 3, 2  # along a side, and originals
+_SCREENED_FRAMES, _WIDEST_SPACING, _NEW_CONTENT = 8, 2.0, 12  # of a film; seconds; levels of a thumbnail
 
 
 class Screening(NamedTuple):
@@ -59,18 +65,49 @@ class Screening(NamedTuple):
 
 def screen(source: Path | bytes, store: Store, options: MarkOptions, number: int | None = None) -> Screening:
     """Searches a picture that is being admitted, or the original with this number that never was screened."""
-    screening = Screening([], [])
-    if not (signatures := _earlier(store, number)):
+    screening, signatures = Screening([], []), _earlier(store, number)
+    films = [each for each in films_in([store]) if not number or each.number < number]
+    if not (signatures or films):
         return screening
-    with opencv_threads(options.threads):
-        suspect = Suspect(load_first_frame(source, options.max_pixels).raster)
-        for entry, pose, comparison in _shown_in(suspect, Shelf([(store, signatures)])):
-            footprint = footprint_of(comparison)
-            for payload, chance in _suspected(entry, pose, comparison, footprint).items():
-                screening.inherited.append(_record(payload, pose, footprint))
-                if chance <= FALSE_ALARM and pose.path not in screening.sources:
-                    screening.sources.append(pose.path)
-    return screening
+    with opencv_threads(options.threads), open_medium(source, options.max_pixels) as medium:
+        footage, shelf = medium.footage(options.threads), Shelf([(store, signatures)])
+        still = [] if footage else [TimedFrame(medium.picture().raster, 0, 0)]
+        for frame in (_distinct(footage) if footage else still) if signatures else ():
+            _screen_for_pictures(Suspect(frame.raster), shelf, screening)
+        if films:
+            likeliest = (
+                films_for(films, footage) if footage else likeliest_films(films, [Suspect(still[0].raster)])
+            )
+            case = ClipCase(likeliest, 1, 1, _SUSPICION_IF_LARGE)
+            for _ in case.follow(
+                sampled(footage) if footage else still, patience_for(footage) if footage else 0
+            ):
+                pass
+            for each in case.appearances():
+                screening.inherited.append(
+                    Inherited(each.mark.payload, 0, 0, np.array(each.original_span, "<f4").tobytes())
+                )
+                if each.naming.false_alarm <= FALSE_ALARM:
+                    screening.sources.append(each.film.path)
+    return Screening(list(dict.fromkeys(screening.inherited)), list(dict.fromkeys(screening.sources)))
+
+
+def _distinct(footage: Footage) -> Iterator[TimedFrame]:
+    last = None
+    for frame in sampled(footage, _SCREENED_FRAMES, _WIDEST_SPACING):
+        own = thumbnail(frame.raster.pixels).astype(np.int16)
+        if last is None or np.abs(own - last).max() > _NEW_CONTENT:
+            last = own
+            yield frame
+
+
+def _screen_for_pictures(suspect: Suspect, shelf: Shelf, screening: Screening) -> None:
+    for entry, pose, comparison in _shown_in(suspect, shelf):
+        footprint = footprint_of(comparison)
+        for payload, chance in _suspected(entry, pose, comparison, footprint).items():
+            screening.inherited.append(_record(payload, pose, footprint))
+            if chance <= FALSE_ALARM:
+                screening.sources.append(pose.path)
 
 
 def held_in(
@@ -81,7 +118,9 @@ def held_in(
     A reduced page has few stored features on a small photograph. `closely` finds more, in half a second.
     """
     detail = _FINEST if closely and holder.reduction > 1 else 0
-    for comparison in every_place(Suspect.of_reference(holder), pose.reference, detail):
+    page = Suspect.of_reference(holder)
+    places = list(every_place(page, pose.reference, detail))
+    for comparison in places or (small_sightings(page, pose.reference) if holder.reduction > 1 else ()):
         footprint = footprint_of(comparison, holder.reduction)
         size = _size_of(footprint, pose)
         if holder.reduction > 1 and _TOO_SMALL_TO_HOLD < size < min(

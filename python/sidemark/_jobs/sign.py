@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from .._atomic import check_writable, parts_of, sha256_of
+from .._atomic import check_writable
 from .._batch import (
     Copy,
     Journal,
@@ -35,10 +35,11 @@ from .._batch import (
 from .._credentials import Asset, ManifestSigner, check_signable
 from .._errors import SidemarkError
 from .._ledger import Packed, Store
-from .._media import MarkOptions, load_whole
+from .._media import MarkOptions, open_medium
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
-from .originals import admit, label_of, open_original, sha256_of_input
+from .admission import admit
+from .originals import label_of, open_original, sha256_of_input
 from .screening import Screening, screen
 from .signed_copy import Unsigned, sign_copy
 
@@ -51,6 +52,7 @@ class _Marked(NamedTuple):
     copy: Unsigned
     parent: Asset
     original: int | Packed  # its number, if the ledger has it
+    sha256: str  # of the input
 
 
 class Signer:
@@ -87,9 +89,9 @@ class Signer:
             return Copy(output.source, output.path, error=outcome)
         return Copy(output.source, output.path, outcome.payload).after(outcome.report)
 
-    def many(self, given: Iterable[Listed], journal: Path | None) -> Results[Copy]:
+    def many(self, given: Iterable[Listed], journal: Path | None, *, videos: bool = False) -> Results[Copy]:
         """The `journal` lies in the output folder."""
-        files = Listing(given, leaving_out=journal.parent if journal else None)
+        files = Listing(given, videos=videos, leaving_out=journal.parent if journal else None)
         refuse_shared_outputs(files, on_any_disk=True)
         inputs = itertools.chain(self._signer.identity.files, (each.path for each in files))
         refuse_overwriting((each.output for each in files), inputs, self._store.path)
@@ -98,9 +100,11 @@ class Signer:
         writer = replace(
             self._writer, journal=Journal(journal, self._store.key, at_once=False) if journal else None
         )
-        return Results(writer.run(files, files.count, lambda _, output: self._task(output)), files.count)
+        return Results(
+            writer.run(files, files.count, lambda _, output: self._task(output, files.count)), files.count
+        )
 
-    def _task(self, output: Output) -> Task[Written]:
+    def _task(self, output: Output, count: int = 0) -> Task[Written]:
         """Only the client can ask the ledger whether the output is a signed copy of this input."""
         sha256, earlier = sha256_of_input(output.input), None
         original = self._store.original_with(sha256) if self._has_ledger else None
@@ -115,8 +119,9 @@ class Signer:
         ):
             earlier = signing.payload
         finish = partial(_sign, output=output, store=self._store, signer=self._signer, options=self._options)
+        options = replace(self._options, idle_threads=self._writer.runner.idle_threads(count) if count else 0)
         return Task(
-            label_of(output.input), partial(_mark, output, sha256, original, earlier, self._options), finish
+            label_of(output.input), partial(_mark, output, sha256, original, earlier, options), finish
         )
 
 
@@ -131,26 +136,24 @@ def _mark(
 
     def matches_output() -> bool:
         """No two signatures are alike, so all else is compared."""
-        load = partial(load_whole, max_pixels=options.max_pixels)
-        return earlier is not None and load(marker.copy(earlier).data).differs_only_in_credentials(
-            load(output.path)
-        )
+        if earlier is None:
+            return False
+        with (
+            open_medium(marker.copy(earlier).data, options.max_pixels) as again,
+            open_medium(output.path, options.max_pixels) as there,
+        ):
+            return again.differs_only_in_credentials(there)
 
     with open_original(output.input, sha256, options.max_pixels, "signed") as medium:
-        source = medium.whole()
-        marker, parent = (
-            medium.marker(options, output.path, output.format),
-            Asset(source.data, source.media_type),
-        )
+        marker, parent = medium.marker(options, output.path, output.format), Asset(*medium.as_parent())
         check_signable(marker.media_type)
         if output.is_finished(matches_output) and earlier:
             return Written(earlier, None, output.receipt(sha256))
-        original = known or admit(label_of(output.input), source.frame, options.key, options.threads, "sign")
-        del source  # frees its pixels
+        original = known or admit(label_of(output.input), medium, options, "sign")
         identifier = secrets.token_bytes(_IDENTIFIER_BYTES)
         data, report = marker.copy(identifier, is_last=True)
-        copy = Unsigned(identifier, Asset(b"".join(parts_of(data)), marker.media_type), report)
-        return _Marked(copy, parent, original)
+        copy = Unsigned(identifier, Asset(data, marker.media_type), report)
+        return _Marked(copy, parent, original, medium.sha256())
 
 
 def _sign(
@@ -159,16 +162,17 @@ def _sign(
     """What runs on the client's machine."""
     if isinstance(marked, Written):
         return marked
-    copy, parent, original = marked
+    copy, parent, original, sha256 = marked
     signed = sign_copy(copy, parent, output.path, signer, options, is_issued=False)
-    sha256, screening = sha256_of(parent.data), Screening([], [])
+    screening = Screening([], [])
+    source = parent.data if isinstance(parent.data, bytes) and parent.data else output.input
     output.make_way()
     if not isinstance(original, int):
         store.check(create=True)
-        screening = screen(parent.data, store, options)
+        screening = screen(source, store, options)
         original = store.add_original(sha256, output.source, original, screening.inherited)
     elif not store.is_screened(original):
-        screening = screen(parent.data, store, options, original)
+        screening = screen(source, store, options, original)
         store.add_screening(original, screening.inherited)
     store.add_signing(signed.signing._replace(original=original))
     output.write(signed.data)

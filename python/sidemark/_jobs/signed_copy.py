@@ -7,15 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from .._atomic import sha256_of
+from .._atomic import Contents
 from .._credentials import Asset, Identity, ManifestSigner, SigningFunction, Statement
 from .._errors import EmbedError, InputError
 from .._keys import Key
 from .._ledger import Signing
-from .._media import CREDENTIALS_NOT_KEPT, EmbedReport, MarkOptions, load_whole
-from .._reading import Reader
+from .._media import CREDENTIALS_NOT_KEPT, EmbedReport, MarkOptions, open_medium
 from .._streams import FileInput
-from .._tracing import pixel_digest
+from .subjects import Subject
 
 _SUBKEY_VERSION = 1
 _BINDING_BYTES = 16
@@ -30,7 +29,7 @@ class Unsigned(NamedTuple):
 
 
 class Signed(NamedTuple):
-    data: bytes
+    data: Contents
     report: EmbedReport
     signing: Signing  # its original is still to be filled in
 
@@ -70,11 +69,11 @@ def sign_copy(
     payload, copy, report = marked
     signed = signer.sign(copy, binding_for(payload, options.key, is_issued=is_issued), parent)
     # The C2PA library has rewritten the file.
-    file = load_whole(signed.data, options.max_pixels)
-    found = Reader(options.key, threads=options.threads).first(file.frame.raster, "aligned")
-    if found is None or found.payload != payload:
-        raise EmbedError("the mark could not be read back from the signed file")
-    digests = sha256_of(signed.data), pixel_digest(file.frame.raster), file.rendering
+    with open_medium(signed.data, options.max_pixels) as medium:
+        subject = Subject(medium, [options.key], options.threads)
+        if subject.damage or not (found := subject.mark("aligned")) or found.payload != payload:
+            raise EmbedError("the mark could not be read back from the signed file")
+        digests = medium.sha256(), *medium.digests()
     warnings = [each for each in report.warnings if each != CREDENTIALS_NOT_KEPT]
     return Signed(
         signed.data,

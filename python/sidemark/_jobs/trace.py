@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 from .._batch import digest_of
 from .._errors import InputError
 from .._keys import Key
 from .._ledger import Mark, stores_for
-from .._media import FirstFrame, load_first_frame
+from .._media import FirstFrame, Footage, Medium, ReadOptions, TimedFrame, open_medium
+from .._reading import Detection, Search
 from .._streams import FileInput
 from .._tracing import (
     Region,
@@ -23,61 +24,12 @@ from .._tracing import (
     opencv_threads,
     require_opencv,
 )
-from .case import Case, Evidence, Naming, Place
+from .case import Case, Place, Stray
+from .clip_case import ClipCase
+from .clip_trace import films_for, films_in, findings_in, patience_for, sampled
+from .films import FEW_FILMS, StoredFilm, likeliest_films
 from .shelf import Entry, Shelf
-
-_LEAST_CHANCE = 1e-300  # since 0 would be a false claim
-
-
-@dataclass(frozen=True)
-class Recipient:
-    """Somebody whose mark is in a suspect."""
-
-    name: str
-    how: Literal["read", "scored"]
-    """Their payload was decoded, or their score passed the threshold."""
-    false_alarm: float
-    """A bound on the chance that a trace gives evidence this strong against anybody innocent."""
-    payload: bytes
-    issued: str
-    """When, in UTC and ISO 8601."""
-    outputs: tuple[Path, ...]
-    """Where their copies were written."""
-    original: Path | None = None
-    """The input that they got a copy of."""
-    region: Region = ()
-    """Where the suspect shows it. Recipients with the same region mixed their copies."""
-
-
-@dataclass(frozen=True)
-class Trace:
-    """What a trace found."""
-
-    verdict: Literal["traced", "copied", "none"]
-    """`copied` means that a recipient's mark is on a picture which was not issued with it."""
-    recipients: tuple[Recipient, ...] = ()
-    """The strongest evidence first."""
-    original: Path | None = None
-    """The input that the mark was issued for, or else the one that the suspect shows.
-
-    On a sheet of several leaks, this and `region` are the first recipient's.
-    """
-    region: Region = ()
-    """The corners of a polygon round that picture or mark, as (x, y) in the suspect's pixels."""
-    unknown_payload: bytes | None = None
-    """A payload that was read with the key, and that this ledger did not issue."""
-    signed: bool = False
-    """The mark of one of this ledger's signed pictures was read. `Ledger.verify` says more."""
-    altered: tuple[Region, ...] = ()
-    """Polygons round what was pasted, painted out or rewritten. A recipient's copy did not show that."""
-    warnings: tuple[str, ...] = ()
-
-
-class Findings(NamedTuple):
-    trace: Trace
-    suspect: Suspect
-    orientation: int  # the suspect's
-    evidence: tuple[Evidence, ...]  # for each picture in the verdict
+from .verdicts import Evidence, Findings, Naming, Recipient, Span, Trace, may_have_come_with, recipient_of
 
 
 class Tracer:
@@ -100,12 +52,13 @@ class Tracer:
         sha256 = digest_of(path)
         entries = [Entry(store, number) for store in self._stores if (number := store.original_with(sha256))]
         if not entries:
-            with opencv_threads(self._threads):
-                picture = Suspect(load_first_frame(path, self._max_pixels).raster)
+            with opencv_threads(self._threads), open_medium(path, self._max_pixels) as medium:
+                picture = None if medium.footage() else Suspect(medium.picture().raster)
+                shelf = Shelf.of_issued(self._stores)
                 entries = [
                     entry
-                    for entry in Shelf.of_issued(self._stores).likeliest(partial(picture.features, 0))
-                    if likeness(picture, entry.load().reference) != "different"
+                    for entry in (shelf.likeliest(partial(picture.features, 0)) if picture else ())
+                    if picture and likeness(picture, entry.load().reference) != "different"
                 ]
         if not entries:
             ledgers = " or ".join(str(store.path) for store in self._stores)
@@ -113,19 +66,146 @@ class Tracer:
         return entries
 
     def trace(self, suspect: FileInput | FirstFrame) -> Findings:
-        frame = (
-            suspect
-            if isinstance(suspect, FirstFrame)
-            else load_first_frame(suspect, self._max_pixels, salvage=True)
-        )
         with opencv_threads(self._threads):
-            case = Case(Suspect(frame.raster), self._stores, self._keys, self._only, self._threads)
-            case.solve()
-            trace, evidence = _verdict(case)
-        if frame.damage and trace.verdict == "none":
+            if isinstance(suspect, FirstFrame):
+                return self._of_picture(suspect)
+            with open_medium(suspect, self._max_pixels) as medium:
+                if footage := medium.footage(self._threads):
+                    return self._of_clip(medium, footage)
+                frame = medium.picture(salvage=True)
+            return self._of_picture(frame)
+
+    def _of_picture(self, frame: FirstFrame) -> Findings:
+        """It may be a film's frame, and may show both that and pictures."""
+        has_films = bool(films_in(self._stores))
+        findings, strays = self._among_pictures(frame, 0.5 if has_films else 1)
+        if has_films:
+            sure = [stray.entry for stray in strays.values()]
+            films = likeliest_films(films_in(self._stores, self._only, sure), [findings.suspect], sure)
+            frames = [TimedFrame(frame.raster, 0, 0)]
+            case = self._clip_case(films, 0.5)
+            findings = _joined(findings, findings_in(case, frames, 0, frame.orientation, seconds=None))
+            findings = self._with_marks_read(
+                findings, case, [(mark, each.region, None) for mark, each in strays.items()]
+            )
+        if frame.damage and findings.trace.verdict == "none":
             raise frame.damage
+        return findings
+
+    def _among_pictures(self, frame: FirstFrame, share: float) -> tuple[Findings, dict[Mark, Stray]]:
+        """With the marks of films that were read."""
+        case = Case(Suspect(frame.raster), self._stores, self._keys, self._only, self._threads, share)
+        case.solve()
+        of_films = {
+            mark: case.strays.pop(mark)
+            for mark, (entry, _) in list(case.strays.items())
+            if entry.store.is_film(entry.number)
+        }
+        trace, evidence = _verdict(case)
         trace = replace(trace, signed=case.is_signed, warnings=tuple(dict.fromkeys(_warnings(case, trace))))
-        return Findings(trace, case.suspect, frame.orientation, evidence)
+        return Findings(trace, case.suspect, frame.orientation, evidence), of_films
+
+    def _of_clip(self, medium: Medium, footage: Footage) -> Findings:
+        """The key alone reads it only if it must: to choose among many films, or when nobody is named."""
+
+        @cache
+        def read(search: Search) -> Detection | None:
+            options = ReadOptions(key=self._keys, search=search, threads=self._threads)
+            return next(iter(medium.marks(options)), None)
+
+        entries, sure = films_in(self._stores), []
+        if (self._only or len(entries) > FEW_FILMS) and (known := self._known(read("normal"))):
+            sure = [known[1]]
+        case = self._clip_case(films_for(films_in(self._stores, self._only, sure), footage, sure), 0.8)
+        frames = sampled(footage) if entries else itertools.islice(footage.frames(0), 1)
+        findings = findings_in(
+            case, frames, patience_for(footage), footage.orientation, seconds=footage.seconds
+        )
+        if findings.trace.verdict == "traced" or case.inherited:
+            return findings
+        found = read("normal") or (None if case.first else read("deep"))
+        known = self._known(found)
+        if found and known and known[1].store.is_film(known[1].number):
+            return self._with_marks_read(findings, case, [(known[0], found.region, found.span)])
+        if known or (not case.first and any(store.signatures(with_marks=True) for store in self._stores)):
+            # It may be a recording of a picture.
+            frame = next(footage.frames(0, (found.span[0] if found and found.span else footage.seconds / 2)))
+            findings = _joined(
+                findings, self._among_pictures(FirstFrame(frame.raster, footage.orientation), 0.2)[0]
+            )
+        if found and not known:
+            is_signed = any(store.signings_with_payload(found.payload) for store in self._stores)
+            trace = replace(
+                findings.trace, signed=is_signed, unknown_payload=None if is_signed else found.payload
+            )
+            return findings._replace(trace=trace)
+        return findings
+
+    def _clip_case(self, films: Sequence[StoredFilm], share: float) -> ClipCase:
+        return ClipCase(films, share, sum(store.mark_count() for store in self._stores))
+
+    def _known(self, found: Detection | None) -> tuple[Mark, Entry] | None:
+        for store in self._stores:
+            if (
+                found
+                and store.key == self._keys[found.key_index]
+                and (mark := store.mark_with_payload(found.payload))
+            ):
+                return mark, Entry(store, mark.original)
+        return None
+
+    def _with_marks_read(
+        self, findings: Findings, case: ClipCase, marks: Sequence[tuple[Mark, Region, Span | None]]
+    ) -> Findings:
+        """A film's mark that the key alone has read, but that no score bears out.
+
+        Its frames may have been placed wrongly, as in a zoom. Otherwise it is not on that film.
+        """
+        named = {each.payload for each in findings.trace.recipients}
+        for mark, region, span in marks:
+            store = next(each for each in self._stores if each.mark_with_payload(mark.payload))
+            entry, trace = Entry(store, mark.original), findings.trace
+            if mark.payload in named:
+                continue
+            original, is_on_it = entry.load(), case.shows(entry, region, span)
+            naming = Naming("read", case.chance_of_reading(mark))
+            recipient = replace(recipient_of(mark, naming, original.path, region), span=span)
+            if is_on_it and (holders := store.inherited(mark.payload)):
+                holder = None if holders[0][0] is None else Entry(store, holders[0][0]).load().path
+                trace = replace(trace, warnings=(*trace.warnings, may_have_come_with(original.path, holder)))
+            elif trace.verdict != "none" and is_on_it:
+                trace = replace(trace, recipients=(*trace.recipients, recipient))
+            elif trace.verdict != "none":
+                trace = replace(trace, warnings=(*trace.warnings, _not_on(original.path)))
+            elif is_on_it:
+                trace = replace(trace, verdict="traced", recipients=(recipient,), span=span)
+            else:
+                trace = Trace("copied", (recipient,), original.path, region, span=span)
+                findings = findings._replace(evidence=(Evidence(original),))
+            findings = findings._replace(trace=replace(trace, warnings=tuple(dict.fromkeys(trace.warnings))))
+        return findings
+
+
+def _joined(first: Findings, second: Findings) -> Findings:
+    """The one that says more, with the other's recipients if both have traced some."""
+    best, other = sorted(
+        (first, second),
+        key=lambda each: (("traced", "copied", "none").index(each.trace.verdict), not each.trace.original),
+    )
+    trace = replace(
+        best.trace,
+        signed=best.trace.signed or other.trace.signed,
+        unknown_payload=best.trace.unknown_payload or other.trace.unknown_payload,
+        warnings=(*best.trace.warnings, *other.trace.warnings),
+    )
+    if other.trace.verdict != "traced":
+        return best._replace(trace=trace)
+    trace = replace(trace, recipients=(*trace.recipients, *other.trace.recipients))
+    return best._replace(trace=trace, evidence=(*best.evidence, *other.evidence))
+
+
+def _not_on(original: Path) -> str:
+    return f"it also has the mark of a copy of {original}, but not on that picture"
 
 
 def _verdict(case: Case) -> tuple[Trace, tuple[Evidence, ...]]:
@@ -143,13 +223,15 @@ def _verdict(case: Case) -> tuple[Trace, tuple[Evidence, ...]]:
                 (each.region for each in places if is_same_place(each.region, place.region, 0.9, max)),
                 place.region,
             )
-            recipient = _recipient(mark, naming, place.evidence.original.path, region)
+            recipient = recipient_of(mark, naming, place.evidence.original.path, region)
             recipients.setdefault((mark.recipient, place), recipient)
         return _showing(Trace("traced", tuple(recipients.values()), unknown_payload=case.unknown), places)
     for mark, (entry, region) in case.strays.items():
         if not any(place.has(mark) for place in case.places):
             original = entry.load()
-            recipient = _recipient(mark, Naming("read", case.chance_of_reading(mark)), original.path, region)
+            recipient = recipient_of(
+                mark, Naming("read", case.chance_of_reading(mark)), original.path, region
+            )
             return Trace("copied", (recipient,), original.path, region), (Evidence(original),)
     return _showing(
         Trace("none", unknown_payload=case.unknown),
@@ -187,18 +269,7 @@ def _warnings(case: Case, trace: Trace) -> Iterator[str]:
     """They name nobody, since none of this is evidence."""
     for place in case.places:
         for holder in (each for holders in place.inherited.values() for each in holders):
-            held_by = holder.load().path if holder else "a picture that the ledger has forgotten"
-            yield (
-                f"it has the mark of a copy of {place.evidence.original.path}, but that mark may have come "
-                f"with {held_by}, which shows the same picture; so it names nobody"
-            )
+            yield may_have_come_with(place.evidence.original.path, holder and holder.load().path)
     for mark, stray in case.strays.items():
         if trace.verdict == "traced" and not any(place.has(mark) for place in case.places):
-            yield f"it also has the mark of a copy of {stray.entry.load().path}, but not on that picture"
-
-
-def _recipient(mark: Mark, naming: Naming, original: Path, region: Region) -> Recipient:
-    chance = max(naming.false_alarm, _LEAST_CHANCE)
-    return Recipient(
-        mark.recipient, naming.how, chance, mark.payload, mark.issued, mark.outputs, original, region
-    )
+            yield _not_on(stray.entry.load().path)

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from .._credentials import Credentials, Embedded, Ingredient, Roots, is_generated, read_embedded, read_stored
-from .._errors import FileError
+from .._credentials import (
+    SIGNED_VIDEO,
+    Credentials,
+    Embedded,
+    Ingredient,
+    Roots,
+    is_generated,
+    read_embedded,
+    read_stored,
+)
+from .._errors import FileError, InputError
 from .._keys import Key
 from .._ledger import Signing, Store, stores_for
-from .._media import WholeFile, load_whole
+from .._media import open_medium
 from .._picture import DEFAULT_MAX_PIXELS, check_size
-from .._reading import Detection, Reader
+from .._reading import Detection
 from .._streams import FileInput
 from .._tracing import (
     Likeness,
     Region,
-    Suspect,
-    altered_places,
-    opencv_threads,
-    pixel_digest,
     require_opencv,
-    sightings_of_mark,
 )
-from .gaps import effect_of_gaps
-from .originals import load_original, poses
 from .signed_copy import binding_for
+from .subjects import Changes, Subject
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def verify(
     timestamp_trust: FileInput | None = None,
     max_pixels: int = DEFAULT_MAX_PIXELS,
 ) -> Verification:
-    """Validate the Content Credentials in anybody's image file. It needs the `c2pa` extra, and no key.
+    """Validate the Content Credentials in anybody's image, MP4 or MOV. It needs the `c2pa` extra, and no key.
 
     `path` may also be the file's bytes or a binary stream. `trust` is the root certificates of signers, in
     PEM form, and without it no signer is trusted. `timestamp_trust` is those of timestamp servers, and
@@ -89,7 +91,7 @@ class _Recovered(NamedTuple):
     credentials: Credentials
     picture: Likeness
     has_same_pixels: bool
-    altered: tuple[Region, ...]
+    changes: Changes
 
 
 class Verifier:
@@ -104,24 +106,30 @@ class Verifier:
         self._stores, self._threads, self._max_pixels = stores_for(ledgers, self._keys), threads, max_pixels
 
     def verify(self, source: FileInput) -> Verification:
-        file = load_whole(source, self._max_pixels, salvage=True)
-        embedded = read_embedded(file.data, file.media_type, self._roots)
+        with open_medium(source, self._max_pixels) as medium:
+            return self._verify(Subject(medium, self._keys, self._threads))
+
+    def _verify(self, file: Subject) -> Verification:
+        contents, media_type = file.medium.contents()
+        if media_type.startswith("video/") and media_type not in SIGNED_VIDEO and not self._stores:
+            raise InputError(
+                f"{file.medium.source.name}: only MP4 and MOV videos can hold Content Credentials; "
+                "give a key and a ledger to recover them from the mark"
+            )
+        embedded = read_embedded(contents, media_type, self._roots)
         if embedded.credentials:
-            picture, remark = effect_of_gaps(file, embedded.gaps, self._max_pixels)
+            picture, remark = file.effect_of(embedded.gaps)
             if picture:
                 own = _verification("embedded", embedded.credentials, picture, [remark] if remark else [])
                 return self._beside_the_mark(own, file, embedded.credentials)
             embedded = embedded._replace(problem=f"are not valid: {remark}")
         return self._from_the_mark(file, embedded)
 
-    def _from_the_mark(self, file: WholeFile, embedded: Embedded) -> Verification:
+    def _from_the_mark(self, file: Subject, embedded: Embedded) -> Verification:
         warnings = [f"its own credentials {embedded.problem}"] if embedded.problem else []
-        reader = Reader(self._keys, threads=self._threads) if self._keys else None
-        found = reader and (
-            reader.first(file.frame.raster, "normal") or reader.first(file.frame.raster, "deep")
-        )
-        if found is None and file.frame.damage:  # "no credentials" would claim too much
-            raise file.frame.damage
+        found = file.mark("normal") or file.mark("deep")
+        if found is None and file.damage:  # "no credentials" would claim too much
+            raise file.damage
         recovered = self._recover(file, found) if found else None
         if recovered is None:
             result = Verification(warnings=(*warnings, *([self._about_stranger(found)] if found else [])))
@@ -133,22 +141,25 @@ class Verifier:
                 )
             if (lapse := recovered.credentials.standing.lapse) and lapse not in (embedded.problem or ""):
                 warnings.append(lapse)
+            warnings += recovered.changes.warnings
             result = _verification("recovered", recovered.credentials, recovered.picture, warnings)
-            result = replace(result, signed_file=_file_of(recovered.signing), altered=recovered.altered)
+            result = replace(
+                result, signed_file=_file_of(recovered.signing), altered=recovered.changes.altered
+            )
         if not result.generated and any(is_generated(each.source_types) for each in embedded.as_parent):
             return replace(
                 result, warnings=(*result.warnings, "the credentials that fail declare a generated picture")
             )
         return result
 
-    def _beside_the_mark(self, own: Verification, file: WholeFile, credentials: Credentials) -> Verification:
+    def _beside_the_mark(self, own: Verification, file: Subject, credentials: Credentials) -> Verification:
         """The signature covers these bytes, whatever the mark says. But a mark may tell another story."""
-        sha256 = hashlib.sha256(file.data).hexdigest()
+        sha256 = file.medium.sha256() if self._stores else ""
         if signing := next(filter(None, (store.signing_of_file(sha256) for store in self._stores)), None):
             return replace(own, signed_file=_file_of(signing))
         if not self._keys:
             return own
-        found = Reader(self._keys, threads=self._threads).first(file.frame.raster, "normal")
+        found = file.mark("normal")
         warnings, is_bound = list(own.warnings), False
         if found:
             names = (
@@ -185,7 +196,7 @@ class Verifier:
         return replace(
             own,
             warnings=(*warnings, *_about(hidden)),
-            altered=recovered.altered,
+            altered=recovered.changes.altered,
             history=(*own.history, *hidden),
         )
 
@@ -206,20 +217,18 @@ class Verifier:
             return "it is marked with this key; give that key's ledger to recover its credentials"
         return f"it is marked with this key, but {found.payload.hex()} is not in this ledger"
 
-    def _recover(self, file: WholeFile, found: Detection) -> _Recovered | None:
+    def _recover(self, file: Subject, found: Detection) -> _Recovered | None:
         for store in self._stores_of(found):
             if signings := store.signings_with_payload(found.payload):
-                digest = pixel_digest(file.frame.raster)
-                signings.sort(
-                    key=lambda each: (each.pixel_digest != digest, each.rendering != file.rendering)
-                )
+                digest, rendering = file.medium.digests()
+                signings.sort(key=lambda each: (each.pixel_digest != digest, each.rendering != rendering))
                 signing, credentials = signings[0], self._credentials_of(store, signings)
                 if digest == signing.pixel_digest:
-                    picture: Likeness = "identical" if file.rendering == signing.rendering else "edited"
-                    return _Recovered(signing, credentials, picture, True, ())
-                altered = self._alterations(file, found, store, signing.original)
-                picture = "different" if altered is None else "edited"
-                return _Recovered(signing, credentials, picture, False, altered or ())
+                    picture: Likeness = "identical" if rendering == signing.rendering else "edited"
+                    return _Recovered(signing, credentials, picture, True, Changes(()))
+                changes = file.changes(found, store, signing.original)
+                picture = "different" if changes is None else "edited"
+                return _Recovered(signing, credentials, picture, False, changes or Changes(()))
         return None
 
     def _credentials_of(self, store: Store, signings: list[Signing]) -> Credentials:
@@ -240,20 +249,6 @@ class Verifier:
             name = _file_of(signing) or "an issued copy"
             raise store.damaged(f"the manifest of {name} fails: {error}") from error
         return credentials
-
-    def _alterations(
-        self, file: WholeFile, found: Detection, store: Store, original: int
-    ) -> tuple[Region, ...] | None:
-        """None unless the mark lies on its original, of which a forger may paste in a piece elsewhere.
-
-        The reference has no mark, or a copied mark would itself be something that the two have in common.
-        """
-        with opencv_threads(self._threads):
-            suspect = Suspect(file.frame.raster)
-            for pose in poses(load_original(store, original)):
-                for comparison in sightings_of_mark(suspect, pose.reference, found):
-                    return altered_places(pose.reference, comparison.alignment)
-        return None
 
 
 def _file_of(signing: Signing) -> Path | None:

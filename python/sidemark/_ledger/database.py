@@ -1,4 +1,4 @@
-"""The ledger's SQLite file: its versions, and transactions on it. docs/tracing.md describes the tables."""
+"""The ledger's SQLite file: its versions, and transactions on it. docs/ledger.md describes the tables."""
 
 from __future__ import annotations
 
@@ -67,6 +67,11 @@ STEPS: tuple[tuple[str, ...], ...] = (
             corners BLOB NOT NULL, UNIQUE (mark, id)
         )""",
         "CREATE TABLE forgotten (original INTEGER PRIMARY KEY)",
+        """CREATE TABLE passages (
+            original INTEGER NOT NULL REFERENCES originals, number INTEGER NOT NULL, course BLOB NOT NULL,
+            thumbnails BLOB NOT NULL, signatures BLOB NOT NULL, frames BLOB NOT NULL,
+            PRIMARY KEY (original, number)
+        )""",
     ),
 )
 

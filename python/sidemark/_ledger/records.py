@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+from .._atomic import Contents
 from .._streams import NO_PATH
 
 
@@ -21,6 +22,7 @@ class Packed(NamedTuple):
     points: bytes
     descriptors: bytes
     png: bytes
+    passages: Contents = b""  # of a film
 
 
 class Reserved(NamedTuple):
@@ -61,7 +63,9 @@ class Inherited(NamedTuple):
     payload: bytes
     orientation: int  # of the pose in which the mark's own original was seen
     detail: float  # the other picture's pixels for each of that original's reference
-    corners: bytes  # of the part of the reference that it shows, as little-endian floats
+    corners: (
+        bytes  # of the part of the reference that it shows, or of a film's seconds, as little-endian floats
+    )
 
 
 def stored_path(path: Path) -> bytes:

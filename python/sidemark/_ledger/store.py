@@ -19,9 +19,14 @@ from .._errors import FileError, InputError
 from .._keys import Key
 from .database import transaction
 from .names import folded, folder_names, spelled_for_disk
+from .passages import passages_in
 from .records import Inherited, Mark, Packed, Reserved, Signing, loaded_path, stored_path
 
 _SUBKEY_VERSION = 1
+_IS_FILM, _IS_ISSUED = (
+    f"EXISTS (SELECT 1 FROM {table} WHERE {table}.original = signatures.original)"
+    for table in ("passages", "marks")
+)
 
 
 def _now() -> str:
@@ -79,8 +84,10 @@ class Store:
             if added:
                 database.execute("INSERT INTO signatures VALUES (?, ?)", (number, packed.signatures))
                 database.execute(
-                    "INSERT INTO reference_pictures VALUES (?, ?, ?, ?, ?, ?)", (number, *packed[4:])
+                    "INSERT INTO reference_pictures VALUES (?, ?, ?, ?, ?, ?)", (number, *packed[4:9])
                 )
+                rows = ((number, place, *each) for place, each in enumerate(passages_in(packed.passages)))
+                database.executemany("INSERT INTO passages VALUES (?, ?, ?, ?, ?, ?)", rows)
             if inherited is not None:
                 _add_screening(database, number, inherited)
         return int(number)
@@ -131,13 +138,12 @@ class Store:
                 )
 
     def signatures(self, *, with_marks: bool = False) -> dict[int, bytes]:
-        """Of the originals that a trace searches. Those that were only signed would crowd its shortlist."""
+        """Of the pictures that a trace searches. Those that were only signed would crowd its shortlist."""
         with self._open() as database:
             return dict(
                 database.execute(
-                    """SELECT original, bits FROM signatures
-                    WHERE (NOT ? AND original NOT IN (SELECT original FROM signings))
-                    OR EXISTS (SELECT 1 FROM marks WHERE marks.original = signatures.original)
+                    f"""SELECT original, bits FROM signatures WHERE NOT {_IS_FILM} AND (
+                    (NOT ? AND original NOT IN (SELECT original FROM signings)) OR {_IS_ISSUED})
                     ORDER BY original""",
                     (with_marks,),
                 )
@@ -151,9 +157,8 @@ class Store:
         with self._open() as database:
             return dict(
                 database.execute(
-                    """SELECT original, bits FROM signatures
-                    WHERE :after IS NULL
-                    OR (original > :after AND original NOT IN (SELECT original FROM screened))""",
+                    f"""SELECT original, bits FROM signatures WHERE NOT {_IS_FILM} AND (:after IS NULL
+                    OR (original > :after AND original NOT IN (SELECT original FROM screened)))""",
                     {"after": after},
                 )
             )
@@ -171,6 +176,43 @@ class Store:
         if row is None:
             raise self.damaged(f"original {number} cannot be read")
         return loaded_path(row[0]), Packed(*row[1:])
+
+    def issued_films(self) -> list[int]:
+        with self._open() as database:
+            rows = database.execute(
+                """SELECT DISTINCT original FROM passages
+                WHERE EXISTS (SELECT 1 FROM marks WHERE marks.original = passages.original)
+                ORDER BY original"""
+            )
+            return [number for (number,) in rows]
+
+    def is_film(self, number: int) -> bool:
+        with self._open() as database:
+            return bool(database.execute("SELECT 1 FROM passages WHERE original = ?", (number,)).fetchone())
+
+    def clues(self, film: int) -> list[tuple[bytes, bytes, bytes]]:
+        """Each passage's course, thumbnails and signatures."""
+        with self._open() as database:
+            return database.execute(
+                "SELECT course, thumbnails, signatures FROM passages WHERE original = ? ORDER BY number",
+                (film,),
+            ).fetchall()
+
+    def course(self, number: int) -> bytes:
+        """Empty for a picture."""
+        with self._open() as database:
+            rows = database.execute(
+                "SELECT course FROM passages WHERE original = ? ORDER BY number", (number,)
+            )
+            return b"".join(each for (each,) in rows)
+
+    def passage(self, film: int, number: int) -> bytes:
+        with self._open() as database:
+            self._check_original(database, film)
+            row = database.execute(
+                "SELECT frames FROM passages WHERE original = ? AND number = ?", (film, number)
+            ).fetchone()
+        return bytes(row[0]) if row else b""
 
     def damaged(self, how: str) -> FileError:
         return FileError(f"the ledger {self.path} is damaged: {how}")

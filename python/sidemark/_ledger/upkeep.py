@@ -13,7 +13,7 @@ from .database import is_private, rebuild, transaction
 from .records import loaded_path, stored_path
 
 _OF_MARKS = ("copies", "signed_copies", "inherited")
-_OF_ORIGINALS = ("signings", "signatures", "reference_pictures", "screened")
+_OF_ORIGINALS = ("signings", "signatures", "reference_pictures", "screened", "passages")
 
 
 @dataclass(frozen=True)

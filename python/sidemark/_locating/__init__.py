@@ -1,6 +1,7 @@
 """The first step of reading: proposes where the grid lies in an image."""
 
-from .finders import SEARCHES, Proposal, Search, locate, unmoved
+from .finders import SEARCHES, Proposal, Search, locate, panned, unmoved
+from .paths import Run, Step, best_path
 from .placement import Placement, Shift
 from .pyramid import Pyramid
 from .roundings import UNROUNDED, Roundings, roundings_for
@@ -15,11 +16,15 @@ __all__ = [
     "Proposal",
     "Pyramid",
     "Roundings",
+    "Run",
     "Search",
     "Shift",
+    "Step",
+    "best_path",
     "follow_pattern",
     "grown",
     "locate",
+    "panned",
     "pilot_scores",
     "roundings_for",
     "shown",

@@ -17,6 +17,7 @@ from .._picture import Affine, Planes, aligned
 from .._tuning import SearchTuning
 from . import plans
 from .ahead import in_order
+from .paths import best_path
 from .placement import Placement, open_shifts
 from .pyramid import Pyramid
 from .seeds import Seed, piece_views, pilot_for, pooled_seeds, scattered, seeds_in, siblings
@@ -34,6 +35,7 @@ _MOST_SEEDS = {"normal": 24, "deep": 160}
 _MOST_STRONG_READS = {"normal": 12, "deep": 64}
 _WEAK_READS = {"normal": 1, "deep": 4}
 _MOST_SWEEPS = 2  # for other pieces of a picture
+_CLEAR_SHIFT = 4.2  # deviations, which chance seldom reaches at any shift
 
 
 class Proposal(NamedTuple):
@@ -45,6 +47,14 @@ def unmoved(planes: Planes, keys: int) -> Iterator[Proposal]:
     """The image as a whole original, which needs no search."""
     proposals = (Proposal(Placement.whole(planes, to_grid), range(keys)) for to_grid in _unmoved(planes))
     return filter(_is_affordable, proposals)
+
+
+def panned(planes: Planes, tables: Sequence[KeyTables]) -> Iterator[Proposal]:
+    """The image as a whole frame of a video, whose mark has moved with the scene. A search finds that too."""
+    whole = Placement.whole(planes, aligned(planes.size, planes.format.video_grid_side(planes.size)))
+    for key, own in enumerate(tables if whole.is_affordable else ()):
+        if (path := best_path([planes], [], whole, own)).score >= _CLEAR_SHIFT:
+            yield Proposal(path.runs[0].placements[0], [key])
 
 
 def locate(

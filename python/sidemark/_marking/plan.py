@@ -14,7 +14,7 @@ from .._errors import AlreadyMarkedError, EmbedError
 from .._format import GRID_SIDE, tables_for
 from .._keys import Key
 from .._locating import Placement
-from .._picture import Planes, Raster, aligned, check_threads, squared_error_for
+from .._picture import Affine, Planes, Raster, aligned, check_threads, squared_error_for
 from .._reading import Observation, needed_snr
 from .aim import Aimer, Projection
 from .clipping import mostly_clipped
@@ -52,7 +52,7 @@ class Plan:
         psnr: float | None = None,
         threads: int = 1,
         recipe: Recipe = EVERYTHING,
-        grid_side: int | None = None,
+        to_grid: Affine | None = None,
     ) -> None:
         check_settings(strength, psnr)
         check_threads(threads)
@@ -63,7 +63,7 @@ class Plan:
         self.clipped_colour = mostly_clipped(raster) if recipe.spare_pages else None
         self.recipe = recipe = for_pages(recipe) if self.clipped_colour else recipe
         planes = Planes(raster, recipe.format, threads)
-        self.to_grid = aligned(raster.size, grid_side or recipe.format.grid_side(raster.size))
+        self.to_grid = to_grid or aligned(raster.size, recipe.format.grid_side(raster.size))
         self.host = Observation(planes, Placement.whole(planes, self.to_grid), recipe.tuning.reading)
         self._key = key
         self.coarse = self._coarse_plan()

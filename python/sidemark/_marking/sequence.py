@@ -1,38 +1,45 @@
 """Marks the luma of a video's frames, one after another. docs/video.md gives the reasons.
 
-Every frame carries the same codeword at the same place, so a reader can add frames up, and one frame alone is
-a marked image. The change follows the picture lazily: it is planned again when the picture has moved, and
-fades to the new plan, since a step would flicker. Only at a cut does it jump.
+Every frame carries the same codeword, so a reader can add frames up, and one frame alone is a marked image.
+The grid lies on the scene, and moves with it in a pan. The change follows the picture lazily: it is planned
+again when the picture has changed, and fades to the new plan, since a step would flicker. Only at a cut does
+it jump, and the grid then returns to its place.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._format import LUMA
+from .._format import LUMA, Window
 from .._keys import Key
-from .._picture import Planes, Raster, squared_error_for
-from .._scheme import Floats
+from .._picture import Raster, squared_error_for
+from .._scheme import Floats, synthesise
+from .course import Course, difference, video_grid
 from .plan import Plan
 from .recipe import EVERYTHING, Recipe
-from .render import DITHER, enlarged_change
+from .render import DITHER
 
-_GLANCE_SIDE = 48  # frames are compared at the area of this square
 _ROUNDING = 0.115  # the squared error that rounding to 8 bits adds, dither included
 _SETTLED = 4  # time constants
+_LEAST_MARGIN, _MARGIN_STEPS = 0.02, 5  # of a moving frame's side, and in steps of the pan
 
 
 class SequenceMarker:
-    """`strength` scales the automatic amplitude. `gain` also does, but stops at the lowest usual PSNR."""
+    """`strength` scales the automatic amplitude. `gain` also does, but stops at the lowest usual PSNR.
+
+    The `payloads` have one size class, and share all but the last step of each plan. `course` has the records
+    of a `Course` to repeat.
+    """
 
     def __init__(
         self,
-        payload: bytes,
+        payloads: Sequence[bytes],
         key: Key,
         *,
         strength: float = 1.0,
@@ -40,74 +47,148 @@ class SequenceMarker:
         gain: float = 1.0,
         threads: int = 1,
         recipe: Recipe = EVERYTHING,
+        course: bytes = b"",
     ) -> None:
-        self._payload, self._key, self._threads = payload, key, threads
+        self._payloads, self._key, self._threads = payloads, key, threads
         self._strength, self._psnr = strength, psnr
         self._tuning, self._recipe, self._gain = recipe.tuning.video, recipe, gain
-        self._motion = 0.0
+        self._course = Course(recipe, threads, course)
         self._planned_at = self._last_time = -math.inf
-        self._planned_glance = self._last_glance = self._change = self._goal = np.zeros((0, 0), np.float32)
-        self.plans = 0
+        self._planned_glance: Floats = np.zeros((0, 0), np.float32)
+        self._window = Window(0, 0, 0, 0)
+        # By payload: the change that was planned and the one that is fading to it, both on the grid's window,
+        # and that one at the frame's size.
+        self._goals: list[Floats] = []
+        self._changes: list[Floats] = []
+        self._enlarged: list[Floats] = []
+        self.plans, self.has_moved = 0, False
 
-    def mark(self, raster: Raster, time: float, out: NDArray[Any]) -> None:
-        """Writes one frame's marked luma to `out`. All frames have one size, and `time` is in seconds."""
-        glance = Planes(raster, self._recipe.format, self._threads, _GLANCE_SIDE).samples[LUMA]
-        tuning = self._tuning
-        step = _difference(glance, self._last_glance) if self.plans else math.inf
-        self._motion = self._motion if step > tuning.cut else max(step, (self._motion + step) / 2)
-        if step > tuning.cut:
-            self._plan(raster, time, glance)
-            self._change = self._goal
-        elif time - self._planned_at >= tuning.shortest_plan and (
-            _difference(glance, self._planned_glance) > tuning.drift
+    def advance(self, raster: Raster, time: float) -> None:
+        """To the next frame. All have one size, and `time` is in seconds."""
+        course, tuning = self._course, self._tuning
+        course.advance(raster, time)
+        assert course.glance is not None
+        self._raster, self.has_moved = raster, self.has_moved or any(course.offset)
+        if course.is_cut:
+            self._changes = []
+        if (
+            course.is_cut
+            or self._has_left_the_plan()
+            or (
+                time - self._planned_at >= tuning.shortest_plan
+                and difference(course.glance, self._planned_glance) > tuning.drift
+            )
         ):
-            self._plan(raster, time, glance)
-        if self._change is not self._goal:
+            self._plan(time, course.glance)
+        if self._changes is not self._goals:
             self._fade(time)
-        self._last_time, self._last_glance = time, glance
-        self._planes.add([self._change], DITHER, out, onto=raster)
+        elif any(course.step):
+            self._enlarged = []
+        self._last_time = time
+
+    def write(self, number: int, out: NDArray[Any]) -> None:
+        """The present frame's luma, marked with that payload."""
+        self._enlarged = self._enlarged or [self._within_limit(self._enlarge(each)) for each in self._changes]
+        self._planes.add([self._enlarged[number]], DITHER, out, onto=self._raster)
+
+    def _has_left_the_plan(self) -> bool:
+        moves = np.abs(np.subtract(self._course.offset, self._planned_offset))
+        return bool((moves > self._margins).any())
 
     def _fade(self, time: float) -> None:
+        self._enlarged = []
         if time - self._planned_at >= _SETTLED * self._tuning.fade:
-            self._change = self._goal
+            self._changes = self._goals
             return
-        self._change -= self._goal
-        self._change *= np.float32(math.exp((self._last_time - time) / self._tuning.fade))
-        self._change += self._goal
+        for change, goal in zip(self._changes, self._goals, strict=True):
+            change -= goal
+            change *= np.float32(math.exp((self._last_time - time) / self._tuning.fade))
+            change += goal
 
-    def _plan(self, raster: Raster, time: float, glance: Floats) -> None:
-        mark_format, ramp = self._recipe.format, self._tuning.motion_boost
-        boost = float(np.interp(self._motion, ramp.between, ramp.gains))
+    def _plan(self, time: float, glance: Floats) -> None:
+        """A codec keeps a mark that enters the frame with its scene, so the plan reaches beyond the edges."""
+        course, raster, mark_format = self._course, self._raster, self._recipe.format
+        covered = self._covered() if self._changes else None
+        self._margins = [
+            min(math.ceil(_LEAST_MARGIN * side + _MARGIN_STEPS * abs(step)), side // 3) * any(course.step)
+            for side, step in zip(raster.size, course.step, strict=True)
+        ]
+        borders = [(each, each) for each in (*self._margins[::-1], 0)]
+        ramp = self._tuning.motion_boost
+        boost = float(np.interp(course.motion, ramp.between, ramp.gains))
         plan = Plan(
-            raster,
-            mark_format.size_class(self._payload),
+            Raster(np.pad(raster.pixels, borders, "reflect")) if any(self._margins) else raster,
+            mark_format.size_class(self._payloads[0]),
             self._key,
             strength=self._strength,
             psnr=self._psnr,
             threads=self._threads,
-            recipe=_for_video(self._recipe, self._gain * boost),
-            grid_side=mark_format.video_grid_side(raster.size),
+            recipe=for_video(self._recipe, self._gain * boost, is_moved=any(course.offset)),
+            to_grid=video_grid(raster.size, course.offset, self._recipe),
         )
-        changes = plan.aimer.changes(plan.projections, plan.amplitude, plan.message(self._payload))
-        goal = enlarged_change(plan, changes)[LUMA]
+        if not any(self._margins):
+            self._planes = plan.host.planes
+        window, self._window = self._window, plan.host.placement.window
+        self._goals = [self._goal(plan, payload) for payload in self._payloads]
+        if covered:
+            self._changes = [
+                _carried_over(old, window, goal.copy(), self._window, covered)
+                for old, goal in zip(self._changes, self._goals, strict=True)
+            ]
+        else:
+            self._changes = self._goals
+        self._planned_at, self._planned_glance, self._planned_offset = time, glance, course.offset
+        self._enlarged, self.plans = [], self.plans + 1
+
+    def _covered(self) -> Window:
+        """The part of the grid in which the last plan has a mark."""
+        to_grid = video_grid(self._raster.size, self._planned_offset, self._recipe)
+        if self._planned_offset == self._course.offset:
+            return self._window
+        across, down = (side / 2 + each for side, each in zip(self._raster.size, self._margins, strict=True))
+        left, top = (math.ceil(each) + 2 for each in to_grid(-across, -down))
+        right, bottom = (math.floor(each) - 2 for each in to_grid(across, down))
+        return Window(left, top, right - left, bottom - top)
+
+    def _goal(self, plan: Plan, payload: bytes) -> Floats:
+        changes = plan.aimer.changes(plan.projections, plan.amplitude, plan.message(payload))
+        goal = synthesise(changes, self._recipe.format.wavelet)
         # The plan's amplitude comes from a model, and the PSNR is a promise.
-        lowest = self._psnr or self._tuning.lowest_psnr - 20 * math.log10(self._strength)
-        allowed = squared_error_for(lowest)
-        allowed -= min(_ROUNDING, allowed / 2) * (raster.pixels.itemsize == 1)
-        error = float(np.einsum("ij,ij->i", goal, goal).sum(dtype=np.float64)) / goal.size
-        if error > allowed or self._psnr:
-            goal *= np.float32(math.sqrt(allowed / max(error, 1e-9)))
-        self._planes, self._goal = plan.host.planes, goal
-        self._planned_at, self._planned_glance = time, glance
-        self.plans += 1
+        room = self._room(self._enlarge(goal))
+        return goal * np.float32(room) if room < 1 or self._psnr else goal
+
+    def _enlarge(self, change: Floats) -> Floats:
+        to_grid = video_grid(self._raster.size, self._course.offset, self._recipe)
+        return self._planes.enlarge([change], to_grid, self._window)[LUMA]
+
+    def _within_limit(self, enlarged: Floats) -> Floats:
+        return enlarged * np.float32(room) if (room := self._room(enlarged)) < 1 else enlarged
+
+    def _room(self, enlarged: Floats) -> float:
+        """The factor that brings a change to the lowest PSNR."""
+        allowed = squared_error_for(self._psnr or self._tuning.lowest_psnr - 20 * math.log10(self._strength))
+        allowed -= min(_ROUNDING, allowed / 2) * (self._raster.pixels.itemsize == 1)
+        error = float(np.einsum("ij,ij->i", enlarged, enlarged).sum(dtype=np.float64)) / enlarged.size
+        return math.sqrt(allowed / max(error, 1e-9))
 
 
-def _difference(first: Floats, second: Floats) -> float:
-    return float(np.abs(first - second).mean())
+def _carried_over(old: Floats, old_window: Window, new: Floats, window: Window, part: Window) -> Floats:
+    """`new`, with `old` in its place within `part`."""
+    if shared := window.overlap(old_window, part):
+        new[window.slices(shared)] = old[old_window.slices(shared)]
+    return new
 
 
-def _for_video(recipe: Recipe, gain: float) -> Recipe:
+def staying_put(recipe: Recipe) -> Recipe:
+    return replace(
+        recipe, tuning=replace(recipe.tuning, video=replace(recipe.tuning.video, pan_share=math.inf))
+    )
+
+
+def for_video(recipe: Recipe, gain: float = 1.0, *, is_moved: bool = False) -> Recipe:
+    """A grid that has moved must be searched for, and so gets a stronger pilot."""
     tuning, video = recipe.tuning, recipe.tuning.video
+    gains = replace(video.gains, pilots=(video.moved_pilot, 0.0)) if is_moved else video.gains
     return replace(
         recipe,
         coarse_layer=False,  # it follows its host, so it would flicker
@@ -118,9 +199,7 @@ def _for_video(recipe: Recipe, gain: float) -> Recipe:
         keep_findable=False,  # the frames' pilots add up
         tuning=replace(
             tuning,
-            power=replace(
-                tuning.power, by_pitch=(video.gains,), fine_boost=video.fine_boost, halo_slack=math.inf
-            ),
+            power=replace(tuning.power, by_pitch=(gains,), fine_boost=video.fine_boost, halo_slack=math.inf),
             budget=replace(tuning.budget, usual=video.visibility * gain, lowest_psnr=video.lowest_psnr),
         ),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from .._atomic import Contents
 from .._codecs import FirstFrame, Input, WholeFile
 from .._reading import Detection
 from .._streams import NO_PATH
+from .footage import Footage
 from .options import MarkOptions, ReadOptions
 
 # Gets how much of one file is done, of how much, and the unit. The command line sets it.
@@ -43,7 +44,7 @@ def growth_warnings(output_bytes: int, input_bytes: int) -> list[str]:
 
 
 class MarkedFile(NamedTuple):
-    data: Contents  # the mark has been read back from it. A file lasts until the marker's next copy.
+    data: Contents  # the mark has been read back from it.
     report: EmbedReport
 
 
@@ -54,8 +55,8 @@ class Marker(Protocol):
     def media_type(self) -> str:
         """Of the copies."""
 
-    def copy(self, payload: bytes, *, is_last: bool = False) -> MarkedFile:
-        """With `is_last` it keeps nothing for a further copy, which saves memory."""
+    def copy(self, payload: bytes, *, is_last: bool = False, upcoming: Sequence[bytes] = ()) -> MarkedFile:
+        """With `is_last` it keeps nothing for a further copy. It may make `upcoming` ones along with this."""
 
 
 class Medium(ABC):
@@ -88,8 +89,13 @@ class Medium(ABC):
         """`original` loads the picture before it was marked."""
 
     @abstractmethod
-    def marker(self, options: MarkOptions, output: Path = NO_PATH, format: str | None = None) -> Marker:
-        """`output` is a name like those that the copies will get. Without `format`, its suffix chooses."""
+    def marker(
+        self, options: MarkOptions, output: Path = NO_PATH, format: str | None = None, *, course: bytes = b""
+    ) -> Marker:
+        """`output` is a name like those that the copies will get. Without `format`, its suffix chooses.
+
+        `course` is the way that the mark must take through a film, if a ledger has recorded one.
+        """
 
     @abstractmethod
     def picture(self, *, salvage: bool = False) -> FirstFrame:
@@ -97,7 +103,26 @@ class Medium(ABC):
 
     @abstractmethod
     def whole(self, *, salvage: bool = False) -> WholeFile:
-        """To sign or verify."""
+        """A picture, with the bytes that a signature covers."""
+
+    def footage(self, threads: int = 1) -> Footage | None:
+        """Its moving pictures. A medium that has them has no `picture`, and no `whole`."""
+        return None
+
+    @abstractmethod
+    def contents(self) -> tuple[Contents, str]:
+        """Its bytes and their media type. A file lasts as long as the medium is open."""
+
+    def as_parent(self) -> tuple[Contents, str]:
+        """The same, to outlast the medium. It may be empty if it has no credentials to pass on."""
+        return self.contents()
+
+    @abstractmethod
+    def digests(self) -> tuple[bytes, bytes]:
+        """Of what it shows, and of what else decides how that looks. Credentials change neither."""
+
+    @abstractmethod
+    def differs_only_in_credentials(self, other: Medium) -> bool: ...
 
     def is_earlier_copy(self, there: Path, payload: bytes, options: MarkOptions) -> bool:
         """Whether a file is what an earlier release wrote for this input, where that differs from today's."""

@@ -1,6 +1,7 @@
 """Pixels, the planes that they reduce to, and the geometry between those and the grid."""
 
 from .miniature import CentralSquare, clipped_overshoot, miniature_of, miniature_to_image
+from .motion import Glimpse
 from .perspective import Bend, Perspective
 from .planes import Planes, aligned, samples_of
 from .raster import DEFAULT_MAX_PIXELS, Raster, check_size, check_threads, squared_error_for
@@ -12,6 +13,7 @@ __all__ = [
     "Bend",
     "CentralSquare",
     "Coordinates",
+    "Glimpse",
     "Perspective",
     "Planes",
     "Raster",

@@ -4,9 +4,10 @@ from .._locating import SEARCHES, Search
 from .coarse import CoarseReader
 from .decoding import Decoded, Decoder, needed_snr
 from .detection import Detection, Transform, describe
-from .frames import FrameReader, Shot
+from .frames import FrameReader
 from .observation import BIN_VARIANCES, Observation, close_variance
 from .reader import Reader, as_keys, check_search
+from .shots import Shot
 from .spans import spans_in
 
 __all__ = [

@@ -1,39 +1,37 @@
 """Reads a mark from a video's frames: adds them up, and stops as soon as a tag passes.
 
-Frames come in *stretches* of a second or two, within which the geometry is taken to be fixed. Each stretch is
-read unmoved, and then searched with the pilot's evidence of all its frames. At the end all are read
-together.
+Frames come in *stretches* of a second or two, within which the geometry is fixed but for a shift:
+the mark travels with a pan, and a camera in the hand shakes. Each stretch is read unmoved, then along the
+pilot's path, and then searched with the pilot's evidence of all its frames. At the end all are read together.
 """
 
 from __future__ import annotations
 
+import itertools
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-from .._locating import Placement, Pyramid, Search, locate
-from .._picture import Planes, Raster, aligned
+from .._locating import Placement, Pyramid, Run, Search, Step, best_path, locate
+from .._picture import Planes, aligned
 from .attempt import Attempt, Effort, Finding
 from .detection import Detection
 from .observation import Observation
 from .reader import SMALLEST_SIDE, Reading
+from .shots import Shot, is_moving, steadied, steps_of
 from .sums import FrameSum
 
 _CHECKPOINTS = (1, 4, 12)  # frames after which a stretch's best words are tried
-_SEARCHED_FRAMES = 12
+_SEARCHED_FRAMES, _SEARCHED_ALONE = 12, {"normal": 1, "deep": 2}
+_FOLLOWED_GEOMETRIES, _READ_RUNS = 3, 2
 _KEPT_OF_A_STRETCH = 2
 _FEWEST_PIXELS_A_SAMPLE = 0.4  # a finer grid than this holds nothing that a codec leaves
 
 
-class Shot(NamedTuple):
-    """One frame's luma, and the seconds for which it stands."""
-
-    raster: Raster
-    start: float
-    end: float
-
-
 class FrameReader(Reading):
+    _stepped: Sequence[Shot] = ()
+    _steps: list[Step]
+
     def first(self, stretches: Iterable[Iterable[Shot]], search: Search) -> Detection | None:
         """The frames of a stretch have one size."""
         totals: list[FrameSum] = []
@@ -46,7 +44,7 @@ class FrameReader(Reading):
                 return _during(finding, shots)
             if not shots:
                 continue
-            for finding in self.moved(shots, search):
+            for finding in itertools.chain(self.travelled(shots), self.moved(shots, search)):
                 return _during(finding, shots)
             if samples and samples[0].raster.size == shots[0].raster.size:
                 for total, own in zip(totals, sums, strict=True):
@@ -59,7 +57,7 @@ class FrameReader(Reading):
             for total in totals:
                 for finding in self.read(total):
                     return _during(finding, samples)
-            for finding in self.moved(samples, search):
+            for finding in self._located(samples, search, "full"):
                 return _during(finding, samples)
         return None
 
@@ -84,20 +82,57 @@ class FrameReader(Reading):
             yield from self.read(total, effort=effort)
 
     def moved(self, shots: Sequence[Shot], search: Search, effort: Effort = "full") -> Iterator[Finding]:
-        """Searches for the grid in the frames together.
+        """Searches for the grid in the frames together: as they are, and with the picture's motion undone.
 
-        A deep search also takes the first one alone, since a camera in the hand moves from frame to frame.
+        It also takes some alone, since that motion may be misjudged, and a camera in the hand also turns.
         """
         if search == "aligned":
             return
-        groups = [shots, shots[:1]] if search == "deep" and len(shots) > 1 else [shots]
+        groups = [shots]
+        if is_moving(steps := self.steps(shots)):
+            groups.append(steadied(shots, steps))
+        if len(shots) > 1:
+            groups += [[shot] for shot in _spread(shots, _SEARCHED_ALONE[search])]
         for group in groups:
-            first, *others = (shot.raster for shot in _spread(group, _SEARCHED_FRAMES))
-            planes = Planes(first, self._format, self._threads)
-            for placement, keys in locate(
-                Pyramid(planes, None, others), self.tables, search, self.tuning.search
-            ):
-                yield from self.read(self.summed(group, placement), keys, effort)
+            yield from self._located(group, search, effort, shots if is_moving(steps) else ())
+
+    def _located(
+        self, group: Sequence[Shot], search: Search, effort: Effort, moving: Sequence[Shot] = ()
+    ) -> Iterator[Finding]:
+        """Under the first few geometries that `group` shows, the `moving` frames are also followed."""
+        first, *others = (shot.raster for shot in _spread(group, _SEARCHED_FRAMES))
+        pyramid = Pyramid(Planes(first, self._format, self._threads), None, others)
+        for number, (placement, keys) in enumerate(locate(pyramid, self.tables, search, self.tuning.search)):
+            yield from self.read(self.summed(group, placement), keys, effort)
+            if moving and number < _FOLLOWED_GEOMETRIES:
+                yield from self.along(moving, [placement], keys)
+
+    def travelled(self, shots: Sequence[Shot]) -> Iterator[Finding]:
+        """The whole picture, on a grid that has moved or is moving with the scene."""
+        if shots:
+            yield from self.along(shots, self._grids(Planes(shots[0].raster, self._format, self._threads)))
+
+    def along(
+        self, shots: Sequence[Shot], geometries: Sequence[Placement], keys: Iterable[int] | None = None
+    ) -> Iterator[Finding]:
+        """Adds the frames along the pilot's best path, under the geometry where that is clearest."""
+        for key in range(len(self.tables)) if keys is None else keys:
+            runs = self.runs(shots, geometries, key)
+            for run in sorted(runs, key=lambda run: -len(run.placements))[:_READ_RUNS]:
+                total = FrameSum.along(run.placements, [self.tables[key]], self.tuning.reading)
+                for finding in self.read(total, [key], "clear"):
+                    yield finding._replace(placement=run.placements[0])
+
+    def runs(self, shots: Sequence[Shot], geometries: Sequence[Placement], key: int) -> list[Run]:
+        frames = [geometries[0].planes.like(shot.raster) for shot in shots]
+        paths = (best_path(frames, self.steps(shots), each, self.tables[key]) for each in geometries)
+        return max(paths, key=lambda path: path.score).runs
+
+    def steps(self, shots: Sequence[Shot]) -> list[Step]:
+        """The picture's motion from each to the next. The last answer is kept."""
+        if len(shots) != len(self._stepped) or not all(map(operator.is_, shots, self._stepped)):
+            self._stepped, self._steps = tuple(shots), steps_of(shots)
+        return self._steps
 
     def summed(self, shots: Iterable[Shot], placement: Placement) -> FrameSum:
         return FrameSum.of((shot.raster for shot in shots), placement, self.tables, self.tuning.reading)

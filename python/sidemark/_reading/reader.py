@@ -8,7 +8,7 @@ from dataclasses import replace
 from .._errors import InputError
 from .._format import FORMAT_1, MarkFormat, TryBudget, tables_for
 from .._keys import Key
-from .._locating import SEARCHES, Proposal, Pyramid, Search, locate, unmoved
+from .._locating import SEARCHES, Proposal, Pyramid, Search, locate, panned, unmoved
 from .._picture import Planes, Raster, check_threads
 from .._scheme import checks
 from .._tuning import TUNING, Tuning
@@ -95,6 +95,8 @@ class Reader(Reading):
             yield from unplaced.values()
             if search != "deep":
                 return
+        if search == "aligned":
+            yield from fine_marks(panned(planes, self.tables))
         yield from searched(search)
         for attempt in attempts:
             yield from map(described, attempt.last_findings())

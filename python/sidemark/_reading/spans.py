@@ -16,18 +16,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._locating import Placement, Search, Shift
+from .._locating import Placement, Run, Search, Shift
 from .._scheme import Floats
 from .attempt import Finding
 from .detection import Detection
-from .frames import FrameReader, Shot
+from .frames import FrameReader
 from .observation import Observation
+from .shots import Shot
+from .sums import FrameSum
 
 # Scores, in deviations of a frame that lacks the mark. One that can just be decoded has about 11.
 _NEUTRAL, _HIGHEST = 3.0, 8.0  # a frame adds its score, up to the second, less the first
+_LINGERING = 0.35  # of its usual score: after a splice, a codec goes on predicting some of the old mark
 _ENDED = 12.0  # a run is over once its sum has fallen this far
 _EXPLAINED = 4.0
-_CERTAIN = 6.5  # for a run's frames together: chance gives this less than once in 10^9
+_CERTAIN = 6.6  # for a run's frames together: chance gives this less than once in 10^9
 _LONGEST_GAP = 2.0  # seconds: fast motion can hide a mark for a moment
 _MOST_SEARCHES = 24
 _MOST_MARKS = 24  # that are followed at a time; a forgotten one is read again
@@ -44,6 +47,8 @@ class _Run:
     total: float = 0.0
     peak: float = 0.0
     symbols: NDArray[np.float64] | float = 0.0
+    last: float = 0.0  # score
+    usual: float = 0.0
     certainty: float = 0.0  # at the peak
 
 
@@ -59,12 +64,19 @@ class _Mark:
     run: _Run | None = None
     spans: list[tuple[float, float]] = field(default_factory=list)
 
+    def added(self, symbols: Floats) -> NDArray[np.float64]:
+        """Over the channels."""
+        total: NDArray[np.float64] = (self.weights[:, None] * symbols[:, : len(self.codeword)]).sum(axis=0)
+        return total
+
     def score(self, symbols: NDArray[np.float64]) -> float:
         return float((symbols * self.codeword).sum()) / math.sqrt(float((symbols * symbols).sum()) + 1e-30)
 
     def follow(self, shot: Shot, symbols: NDArray[np.float64]) -> None:
         run = self.run = self.run or _Run(shot.start)
-        run.total += min(self.score(symbols), _HIGHEST) - _NEUTRAL
+        score, run.usual = self.score(symbols), (3 * run.usual + run.last) / 4
+        run.total += min(score - max(_NEUTRAL, _LINGERING * run.usual), _HIGHEST - _NEUTRAL)
+        run.last = score
         run.symbols = together = run.symbols + symbols
         if run.total > run.peak:
             run.peak, run.end, run.certainty = run.total, shot.end, max(run.certainty, self.score(together))
@@ -83,22 +95,45 @@ class _Stretch:
     def __init__(self, shots: list[Shot], reader: FrameReader) -> None:
         self.shots, self._reader = shots, reader
         self._despread: dict[tuple[Placement, Shift, int], list[Floats]] = {}
+        self._runs: dict[tuple[Placement, int], list[tuple[Run, dict[Shift, Floats]]]] = {}
 
     def symbols(self, mark: _Mark) -> list[NDArray[np.float64]]:
+        """Under the mark's own placement, or along the pilot's path where it shows better there."""
         placement, key = mark.placement, mark.detection.key_index
-        if any(shot.raster.size != placement.planes.size for shot in self.shots):
+        if not self.shots or any(shot.raster.size != placement.planes.size for shot in self.shots):
             return [np.zeros(len(mark.codeword))] * len(self.shots)
-        if (placement, mark.shift, key) not in self._despread:
-            self._despread[placement, mark.shift, key] = [
-                Observation(
-                    placement.planes.like(shot.raster), placement, self._reader.tuning.reading
-                ).despread(self._reader.tables[key], mark.shift)
-                for shot in self.shots
+        frames = (replace(placement, planes=placement.planes.like(shot.raster)) for shot in self.shots)
+        symbols = self._under(mark, placement, frames, mark.shift)
+        if all(mark.score(each) >= _EXPLAINED for each in symbols):
+            return symbols
+        for (first, placements), totals in self._runs_for(placement, key):
+            part = slice(first, first + len(placements))
+            score, shift = max((mark.score(mark.added(total)), shift) for shift, total in totals.items())
+            if score > max(mark.score(np.sum(symbols[part], 0)), _EXPLAINED):
+                symbols[part] = self._under(mark, placements[0], placements, shift)
+        return symbols
+
+    def _under(
+        self, mark: _Mark, name: Placement, frames: Iterable[Placement], shift: Shift
+    ) -> list[NDArray[np.float64]]:
+        reader, key = self._reader, mark.detection.key_index
+        if (name, shift, key) not in self._despread:
+            self._despread[name, shift, key] = [
+                Observation(each.planes, each, reader.tuning.reading).despread(reader.tables[key], shift)
+                for each in frames
             ]
-        return [
-            (mark.weights[:, None] * symbols[:, : len(mark.codeword)]).sum(axis=0)
-            for symbols in self._despread[placement, mark.shift, key]
-        ]
+        return [mark.added(each) for each in self._despread[name, shift, key]]
+
+    def _runs_for(self, placement: Placement, key: int) -> list[tuple[Run, dict[Shift, Floats]]]:
+        """Each with its frames' symbols together, under every shift that the pilot leaves open."""
+        if (placement, key) not in self._runs:
+            reader, tables = self._reader, self._reader.tables[key]
+            self._runs[placement, key] = [
+                (run, {shift: total.despread(tables, shift) for shift in total.placement.shifts})
+                for run in reader.runs(self.shots, [placement], key)
+                for total in [FrameSum.along(run.placements, [tables], reader.tuning.reading)]
+            ]
+        return self._runs[placement, key]
 
     def unexplained(self, marks: Sequence[_Mark]) -> list[Shot]:
         scores = [[mark.score(symbols) for symbols in self.symbols(mark)] for mark in marks]
@@ -165,6 +200,10 @@ def _new_marks(
         for part in parts:
             yield from reader.unmoved(part, [], [], "clear")
 
+    def travelled() -> Iterator[Finding]:
+        for part in parts:
+            yield from reader.travelled(part)
+
     # A known mark that is too weak for single frames is no reason to search.
     together = _Stretch(shots, reader)
     faint = [mark for mark in known if mark.score(np.sum(together.symbols(mark), 0)) >= _CERTAIN]
@@ -172,6 +211,7 @@ def _new_marks(
     ways = (
         (as_before(), 1),
         (unmoved(), 1),
+        (travelled(), 1),
         (reader.moved(shots, "aligned" if faint else search, "clear"), _MOST_MARKS),
     )
     for findings, most in ways:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +40,28 @@ class FrameSum(Observation):
         total = cls(next(observations), keys)
         for observation in observations:
             total.add(observation)
+        return total
+
+    @classmethod
+    def along(
+        cls, placements: Sequence[Placement], keys: Sequence[KeyTables], tuning: ReadingTuning
+    ) -> FrameSum:
+        """Of frames with a placement each, over all the grid that they show. It is placed like the first."""
+        whole = replace(placements[0], support=None)
+        for each in placements[1:]:
+            if (wider := replace(whole, window=whole.window.joined(each.window))).is_affordable:
+                whole = wider
+        total = cls(Observation(whole.planes, whole, tuning, luma_only=True), keys)
+        for bands in (*total.bands, *total.weights):
+            bands[...] = 0
+        for placement in placements:
+            if whole.window.overlap(placement.window) == placement.window:
+                frame = cls(Observation(placement.planes, placement, tuning, luma_only=True), keys)
+                for level, bands in enumerate(frame.bands):
+                    stride = whole.planes.format.levels[level].stride
+                    part = (slice(None), *whole.window.slices(placement.window, stride))
+                    total.bands[level][part] += bands
+                    total.weights[level][part] += frame.weights[level]
         return total
 
     def add(self, other: Observation) -> None:

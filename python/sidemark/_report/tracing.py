@@ -14,8 +14,7 @@ from .. import __version__
 from .._atomic import check_writable, write_atomically
 from .._batch import make_folder
 from .._errors import SidemarkError
-from .._jobs.case import Evidence
-from .._jobs.trace import Findings, Recipient, Trace
+from .._jobs.verdicts import Evidence, Findings, Recipient, Trace
 from .._media import turn_upright
 from .._tracing import FALSE_ALARM, Comparison, Region, Rgb
 from .document import document, figure
@@ -81,6 +80,12 @@ def section_of(findings: Findings) -> Element:
         title = (
             f"Pictures: {evidence.original.path}" if evidence and len(findings.evidence) > 1 else "Pictures"
         )
+        if evidence and evidence.frame:
+            suspect, time = evidence.frame
+            title = (
+                f"A frame at {time:.2f} s" if trace.span and trace.span[0] < trace.span[1] else "The frame"
+            )
+            figures = figures or [figure(_shown(suspect.pixels, findings.orientation), "The suspect")]
         parts += [
             tag("h3", title),
             tag("div", *figures, *(_figures(evidence) if evidence else ()), class_="pairs"),
@@ -149,6 +154,8 @@ def _summary(trace: Trace) -> list[Element]:
 
 def _origins(trace: Trace) -> list[Element]:
     """Only copies in one place are a mixture."""
+    if all(each.span for each in trace.recipients):
+        return _spans(trace.recipients)
     places: dict[Region, list[Recipient]] = {}
     for each in trace.recipients:
         places.setdefault(each.region, []).append(each)
@@ -172,6 +179,27 @@ def _origins(trace: Trace) -> list[Element]:
         tag("p", f"The suspect shows {len(places)} pictures, and each is a leak of its own:"),
         tag("ol", *items),
     ]
+
+
+def _spans(recipients: Sequence[Recipient]) -> list[Element]:
+    def seconds(span: tuple[float, float] | None) -> str:
+        start, end = span or (0, 0)
+        return f"{start:.2f} s" if start == end else f"{start:.2f} to {end:.2f} s"
+
+    items = (
+        tag(
+            "li",
+            f"{seconds(each.span)}: the copy of "
+            if each.span and each.span[0] < each.span[1]
+            else "The copy of ",
+            tag("bdi", each.name),
+            f", at {seconds(each.original_span)} of ",
+            tag("code", str(each.original)),
+        )
+        for each in sorted(recipients, key=lambda each: each.span or (0, 0))
+    )
+    mixed = " Copies whose spans overlap were mixed." * (len(recipients) > 1)
+    return [tag("p", f"The suspect was made from this.{mixed}"), tag("ol", *items)]
 
 
 def _recipients(trace: Trace) -> Element:
@@ -242,6 +270,6 @@ def _shown(
     for polygon, own_colour in outlines:
         limits = np.subtract(picture.size, 2)
         corners = (np.multiply([*polygon, polygon[0]], picture.width / pixels.shape[1])).clip(1, limits)
-        for colour, width in (("black", 4), (own_colour, 2)):  # one of them shows on anything
+        for colour, width in (("black", 5), (own_colour, 3)):  # one of them shows on anything
             ImageDraw.Draw(picture).line(corners.ravel().tolist(), colour, width, joint="curve")
     return encode(Image.fromarray(turn_upright(np.asarray(picture), orientation)), "JPEG")

@@ -3,27 +3,35 @@
 It needs OpenCV, which is loaded on first use.
 """
 
-from .alterations import altered_places
-from .comparing import Comparison, Likeness, Region, likeness, sightings, sightings_of_mark
+from .alterations import ClipAlterations, altered_places
+from .comparing import Comparison, Likeness, Region, likeness, sightings, sightings_of_mark, small_sightings
 from .features import Features
+from .films import Clues, Film, thumbnail
+from .following import Follower, Match
 from .footprints import Footprint, beyond, footprint_of
 from .informed import MOST_SIGHTINGS, InformedReader, read_residual
 from .opencv import opencv_threads, require_opencv
 from .pictures import Reference, Rgb, Suspect, pixel_digest
+from .presence import presences
 from .remainder import Remainder, every_place, is_same_place
 from .residual import Original, Residual
-from .scoring import FALSE_ALARM, Inquiry, Messages, Scores, chance_of_reading
+from .scoring import FALSE_ALARM, Inquiry, Messages, Scores, chance_of_reading, codeword_of, soft_symbols
 from .shortlist import Shortlist, signatures
 
 __all__ = [
     "FALSE_ALARM",
     "MOST_SIGHTINGS",
+    "ClipAlterations",
+    "Clues",
     "Comparison",
     "Features",
+    "Film",
+    "Follower",
     "Footprint",
     "InformedReader",
     "Inquiry",
     "Likeness",
+    "Match",
     "Messages",
     "Original",
     "Reference",
@@ -37,15 +45,20 @@ __all__ = [
     "altered_places",
     "beyond",
     "chance_of_reading",
+    "codeword_of",
     "every_place",
     "footprint_of",
     "is_same_place",
     "likeness",
     "opencv_threads",
     "pixel_digest",
+    "presences",
     "read_residual",
     "require_opencv",
     "sightings",
     "sightings_of_mark",
     "signatures",
+    "small_sightings",
+    "soft_symbols",
+    "thumbnail",
 ]

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from .._scheme import Floats
 from .comparing import Mask, Region, compare
+from .following import Match
 from .opencv import cv2
 from .pictures import Reference, grey
 from .registering import Alignment
+from .remainder import is_same_place
 from .surprise import surprises
 
 THRESHOLD = 9.0  # times the usual difference; `bench/alterations.py --fit` gives it
@@ -23,6 +25,7 @@ _REACHES = (5, 11, 23)  # of that blur, by scale
 _JOIN = 7  # so that a line of text is one place
 _LEAST_SAMPLES = 12
 _FLAT = 4.0  # levels
+_CHECKED_PAIRS, _CLOSEST_PAIRS = 24, 0.5  # of a clip's frames; seconds
 
 
 class Alterations:
@@ -115,3 +118,32 @@ def _polygons(changed: Mask) -> list[NDArray[np.int32]]:
         reverse=True,
     )
     return [corners for each in large if len(corners := cv2.approxPolyDP(each, 1.2, True)[:, 0]) > 2]
+
+
+class ClipAlterations:
+    """Looks at a few pairs of a clip's frames. A codec's blots come and go, so only what both show counts."""
+
+    def __init__(self, seconds: float) -> None:
+        self._is_picture, self._step = not seconds, max(seconds / _CHECKED_PAIRS, _CLOSEST_PAIRS)
+        self._due = 0.0
+        self._first: tuple[Region, ...] = ()
+        self._found: tuple[Region, ...] = ()
+
+    def add(self, match: Match | None, time: float) -> None:
+        if match is None or self._found or time < self._due:
+            return
+        places = altered_places(match.reference, match.comparison.alignment)
+        self._found = tuple(
+            each for each in places if self._is_picture or any(_overlap(each, own) for own in self._first)
+        )
+        self._first = () if self._first else places
+        self._due = time if self._first else time + self._step
+
+    def outlines(self) -> tuple[Region, ...]:
+        """Those of the first frame that had any."""
+        return self._found
+
+
+def _overlap(*polygons: Region) -> bool:
+    hulls = (cv2.convexHull(np.array(each, np.float32)).reshape(-1, 2).tolist() for each in polygons)
+    return is_same_place(next(hulls), next(hulls), of=max)

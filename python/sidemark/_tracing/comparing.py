@@ -29,6 +29,11 @@ from .registering import Alignment, align
 Likeness = Literal["identical", "edited", "different"]
 Mask = NDArray[np.bool_]
 Region = tuple[tuple[float, float], ...]
+Pose = tuple[list[int], int, int]  # the order of the axes, and their directions across and down
+
+POSES: tuple[Pose, ...] = tuple(
+    (axes, across, down) for axes in ([0, 1], [1, 0]) for down in (1, -1) for across in (1, -1)
+)
 
 _STEP = 2  # pixels of the reference for each place that is judged
 _WINDOW = 9  # places
@@ -38,6 +43,7 @@ _FAINTEST = 0.15  # of the reference's contrast. A copied mark brings a fainter 
 _COLOUR_TOLERANCE = 28.0  # levels
 _LEAST_AGREEMENT = 0.1  # of the places that can tell
 _CLEAR_SUPPORT, _PLAIN_SUPPORT = 12, 6  # matches
+_TEMPLATE_SIDES, _LEAST_TEMPLATE_MATCH = np.geomspace(24, 120, 22).tolist(), 0.6  # pixels; a correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +120,36 @@ def sightings_of_mark(suspect: Suspect, reference: Reference, mark: Detection) -
     return _alike(suspect, reference, _from_mark(suspect, reference, mark), np.array(mark.region, np.float32))
 
 
+def small_sightings(page: Suspect, reference: Reference) -> Iterator[Comparison]:
+    """Where a page shows all of the reference, upright, and too small to have features."""
+    return _alike(page, reference, _by_template(page, reference))
+
+
+def _by_template(page: Suspect, reference: Reference) -> Iterator[Guess]:
+    def detail(plane: Floats) -> Floats:
+        return blurred(plane, 0.7) - blurred(plane, 3)
+
+    seen, known, size = grey(page.pixels), grey(reference.pixels), np.array(reference.pixels.shape[1::-1])
+    views = {
+        step: detail(cv2.resize(seen, None, None, 1 / step, 1 / step, cv2.INTER_AREA)) for step in (1, 2)
+    }
+    best = _LEAST_TEMPLATE_MATCH, np.eye(3)
+    for side in _TEMPLATE_SIDES:
+        step = 2 if side > 2 * _TEMPLATE_SIDES[0] else 1
+        small = np.maximum(np.rint(size * side / step / math.sqrt(size.prod())), 8).astype(int)
+        if (small < views[step].shape[::-1]).all():
+            template = detail(cv2.resize(known, small.tolist(), interpolation=cv2.INTER_AREA))[2:-2, 2:-2]
+            _, match, _, corner = cv2.minMaxLoc(
+                cv2.matchTemplate(views[step], template, cv2.TM_CCOEFF_NORMED)
+            )
+            if match > best[0]:
+                scales = step * small / size
+                shift = step * np.subtract(corner, 2) + (scales - 1) / 2
+                best = match, np.vstack([np.column_stack([np.diag(scales), shift]), (0, 0, 1)])
+    if best[0] > _LEAST_TEMPLATE_MATCH:
+        yield Guess(best[1], (size[0] / 2, size[1] / 2), False)
+
+
 def _alike(
     suspect: Suspect, reference: Reference, tries: Iterable[Guess], region: Floats | None = None
 ) -> Iterator[Comparison]:
@@ -181,16 +217,18 @@ def _whole(suspect: Suspect, reference: Reference, side: int = 48) -> Iterator[G
         return unit
 
     seen, known = thumbnail(suspect.pixels), thumbnail(reference.pixels)
-    sizes = [np.array(each.pixels.shape[1::-1]) for each in (suspect, reference)]
-    for axes in ([0, 1], [1, 0]):
-        for across, down in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
-            match = float((known.transpose(axes)[::down, ::across] * seen).sum())
-            if abs(match) > 0.9:
-                spans = np.divide(reference.size, reference.reduction)
-                linear = np.diag(sizes[0] * (across, down) / spans[axes])[:, axes]
-                shift = (sizes[0] - 1) / 2 - linear @ (sizes[1] - 1) / 2
-                matrix = np.vstack([np.column_stack([linear, shift]), (0, 0, 1)])
-                yield Guess(matrix, (sizes[1][0] / 2, sizes[1][1] / 2), match < 0)
+    for pose in POSES:
+        match = float((known.transpose(pose[0])[:: pose[2], :: pose[1]] * seen).sum())
+        if abs(match) > 0.9:
+            yield whole_guess(suspect, reference, pose)._replace(is_negative=match < 0)
+
+
+def whole_guess(suspect: Suspect, reference: Reference, pose: Pose) -> Guess:
+    signs, spans = pose[1:], np.divide(reference.size, reference.reduction)
+    own, known = (np.array(each.pixels.shape[1::-1]) for each in (suspect, reference))
+    linear = np.diag(own * np.array(signs) / spans[pose[0]])[:, pose[0]]
+    matrix = np.vstack([np.column_stack([linear, (own - 1) / 2 - linear @ (known - 1) / 2]), (0, 0, 1)])
+    return Guess(matrix, (known[0] / 2, known[1] / 2), False)
 
 
 def compare(reference: Reference, alignment: Alignment) -> Comparison:

@@ -122,7 +122,11 @@ class Reference:
         size: tuple[int, int],
         digest: bytes,
         features: Features | None = None,
+        *,
+        film_grid: tuple[Affine, bool] | None = None,
     ) -> None:
+        """A film's frame has the map from its pixels to the grid, and whether that has moved."""
+        self.film_grid = film_grid
         self.pixels, self.reduction = pixels, reduction
         self.size = size  # the original's
         self.digest = digest  # of the original's pixels

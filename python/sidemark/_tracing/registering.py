@@ -142,7 +142,7 @@ def _flow(
     return corners[shown], ends[shown], np.minimum(0.1 / (1.02 - likeness[shown]), 1)
 
 
-def align(reference: Reference, suspect: Suspect, guess: Guess) -> Alignment | None:
+def align(reference: Reference, suspect: Suspect, guess: Guess, *, refines: bool = True) -> Alignment | None:
     """None if the guess is absurd. Whether the two pictures are alike is for `compare` to say."""
     detail = scale_at(guess.to_suspect, guess.anchor)
     if math.isnan(detail):
@@ -155,8 +155,11 @@ def align(reference: Reference, suspect: Suspect, guess: Guess) -> Alignment | N
     shrink = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
     warp = _Warp(shrink @ guess.to_suspect, guess.anchor, reference.pixels.shape)
 
-    luma = 255 - grey(pixels) if guess.is_negative else grey(pixels)
-    places = _follow(warp, grey(reference.pixels), luma, min(detail, 1))
+    if refines:
+        luma = 255 - grey(pixels) if guess.is_negative else grey(pixels)
+        places = _follow(warp, grey(reference.pixels), luma, min(detail, 1))
+    else:
+        places = warp.places()
     visible = _inside(places, pixels.shape) > 0
     if not visible.any():
         return None

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from .._errors import AlreadyMarkedError, InputError
 from .._format import LUMA
 from .._keys import Key
-from .._marking import FINE_LAYER_ONLY, Plan
+from .._marking import EVERYTHING, FINE_LAYER_ONLY, Plan, for_video
 from .._picture import Planes, Raster, samples_of
 from .._reading import Observation
 from .._scheme import Floats, analyse
 from .comparing import Comparison
 from .opencv import cv2
-from .pictures import Reference, Rgb, blurred
+from .pictures import Reference, Rgb, blurred, grey
 
 Vector = NDArray[np.float64]
 
@@ -43,6 +43,11 @@ class Residual:
     common: Vector  # channels x 2 x symbols: what every copy of the original holds, in unknown amounts
     pitch: float = 1.0  # the suspect's pixels for each grid sample
 
+    def __add__(self, other: Residual) -> Residual:
+        """Of two frames of a film."""
+        sums = self.symbols + other.symbols, self.expected + other.expected, self.common + other.common
+        return Residual(*sums, self.pitch)
+
 
 class Original:
     """A reference as the marker saw it under one key."""
@@ -50,17 +55,23 @@ class Original:
     def __init__(self, reference: Reference, key: Key, size_class: int = 8) -> None:
         self.reference = reference
         draft = Raster(reference.pixels, reduction=reference.reduction, full_size=reference.size)
+        to_grid, is_moved = reference.film_grid or (None, False)
+        recipe = for_video(EVERYTHING, is_moved=is_moved) if to_grid else FINE_LAYER_ONLY
         try:
-            self.plan = Plan(draft, size_class, key, recipe=FINE_LAYER_ONLY)
+            self.plan = Plan(self._as_marked(draft), size_class, key, recipe=recipe, to_grid=to_grid)
         except AlreadyMarkedError:
             raise InputError(
                 "the original carries this key's mark; give the picture from before marking"
             ) from None
-        self._host = self._observe(reference.pixels)
+        self._host = self.plan.host if to_grid else self._observe(reference.pixels)
         self._versions = [self._host.bands, *(self._blurred_bands(each) for each in _BLURS)]
 
+    def _as_marked(self, raster: Raster) -> Raster:
+        """A film has its mark in luma alone."""
+        return Raster(grey(raster.pixels)[..., None] / 255) if self.reference.film_grid else raster
+
     def _observe(self, pixels: Rgb) -> Observation:
-        planes = Planes(self.reference.raster_of(pixels), self.plan.recipe.format, 1)
+        planes = Planes(self._as_marked(self.reference.raster_of(pixels)), self.plan.recipe.format, 1)
         return Observation(planes, self.plan.host.placement, self.plan.recipe.tuning.reading)
 
     def _blurred_bands(self, deviation: float) -> list[Floats]:
@@ -89,8 +100,12 @@ class Original:
         power = self.plan.power
         trust = comparison.alignment.visible.astype(np.float32)
         trust[comparison.differs] *= _FOREIGN_TRUST
-        left, weights, strengths, pilots = [], [], [], []
+        left, weights, strengths, pilots = (list[Floats]() for _ in range(4))
         for level in range(min(len(seen.bands), len(self._host.bands), len(power.deviations))):
+            if not power.deviations[level].any():
+                for each in (left, weights, strengths, pilots):
+                    each.append(np.zeros_like(seen.bands[level]))
+                continue
             support = self._on_level(trust, level) ** 2
             bands = [
                 _subtract(band, np.array([version[level][number] for version in self._versions]), support)

@@ -91,12 +91,18 @@ def chance_of_reading(message_bytes: int, issued: int) -> float:
 class Inquiry:
     """One trace's account of the tests that it has made."""
 
-    def __init__(self, allowance: float = FALSE_ALARM) -> None:
-        self._log_allowance, self._tests = math.log(allowance), 0
+    def __init__(self, allowance: float = FALSE_ALARM, share: float = 1.0) -> None:
+        """A trace that keeps several accounts gives each a `share` of the allowance."""
+        self._log_allowance, self._share, self._tests = math.log(allowance), share, 0
+
+    def chance_of(self, symbols: NDArray[np.generic], messages: Messages, row: int) -> float | None:
+        """One more test, of any vector that owes nothing to an innocent. None unless it names that row."""
+        bound = self._test(_codes_of(messages), _in_steps(symbols.astype(np.float64)), messages)[:, row].min()
+        return math.exp(bound) if bound <= self._log_allowance else None
 
     def score(self, residual: Residual, messages: Messages) -> Scores:
         """Tests, subtracts whoever it has named, and tests again, until no weighting shows anybody new."""
-        codes = FORMAT_1.codes(messages.shape[1] - FORMAT_1.header_bytes)
+        codes = _codes_of(messages)
         least = np.full(len(messages), np.inf)
         named: list[int] = []
         codewords: list[Floats] = []
@@ -122,7 +128,7 @@ class Inquiry:
     def _test(self, codes: tuple[_core.DirtyPaperCode, ...], symbols: Floats, messages: Messages) -> Vector:
         """By code and message."""
         self._tests += 1
-        price = math.log(self._tests * (self._tests + 1) * len(codes) * len(messages))
+        price = math.log(self._tests * (self._tests + 1) * len(codes) * len(messages) / self._share)
         tails = [log_tail(code, symbols, scorer_for(code).score(symbols, messages)) for code in codes]
         return np.array(tails) + price
 
@@ -140,6 +146,23 @@ def combined(residual: Residual, length: int, weighting: tuple[float, ...], know
             explained /= np.linalg.norm(explained, axis=0) + 1e-30
             amounts = np.linalg.lstsq(explained, symbols[:length], rcond=None)[0]
             total += worth * expected / noise * (symbols[:length] - explained @ amounts)
-    total /= np.sqrt(np.square(total).mean()) + 1e-300
-    rounded: Floats = (np.rint(total.clip(-_CLIP, _CLIP) / _STEP) * _STEP).astype(np.float32)
+    return _in_steps(total)
+
+
+def soft_symbols(residual: Residual, messages: Messages) -> Floats:
+    return combined(residual, _codes_of(messages)[0].length, _WEIGHTINGS[0], [])
+
+
+def codeword_of(message: NDArray[np.uint8]) -> Floats:
+    """As a film carries it, with no index bits."""
+    return _codes_of(message[None])[0].encode(np.unpackbits(message), np.zeros(0, np.uint8))
+
+
+def _codes_of(messages: Messages) -> tuple[_core.DirtyPaperCode, ...]:
+    return FORMAT_1.codes(messages.shape[1] - FORMAT_1.header_bytes)
+
+
+def _in_steps(symbols: Vector) -> Floats:
+    unit = symbols / (np.sqrt(np.square(symbols).mean()) + 1e-300)
+    rounded: Floats = (np.rint(unit.clip(-_CLIP, _CLIP) / _STEP) * _STEP).astype(np.float32)
     return rounded

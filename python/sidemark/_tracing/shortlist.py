@@ -72,9 +72,15 @@ class Shortlist:
 
     def likeliest(self, features: Features, most: int, least_share: float = _LEAST_SHARE) -> list[int]:
         """Places in `stored`, the likeliest first."""
-        votes = np.max([self._votes(variant.reorder(features.descriptors)) for variant in VARIANTS], axis=0)
+        votes = self.votes(features)
         best = np.argsort(-votes, kind="stable")[:most]
         return [place for place in best.tolist() if votes[place] > least_share * votes.max()]
+
+    def votes(self, features: Features) -> NDArray[np.float64]:
+        votes: NDArray[np.float64] = np.max(
+            [self._votes(each.reorder(features.descriptors)) for each in VARIANTS], axis=0
+        )
+        return votes
 
     def _votes(self, descriptors: NDArray[np.uint8]) -> NDArray[np.float64]:
         votes = np.zeros(self._count)

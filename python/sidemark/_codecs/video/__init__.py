@@ -1,21 +1,41 @@
 """Video through FFmpeg. Importing this needs PyAV."""
 
-from .encoders import Encoding
-from .losses import lost_tags, lost_traits, tags_of, traits_of
-from .luma import change_luma, luma_of
-from .source import Survey, Video
-from .transcoding import first_frame, transcode
+from .canvas import Canvas, FramesGrowError
+from .colour import orientation_of, packed_frames, reduced, rgb_of, unpacked_frames
+from .digests import rendering_digest, stream_digest
+from .encoders import FINENESSES, Encoding, Rate
+from .losses import lost_tags, lost_traits, traits_of
+from .luma import Luma, luma_of
+from .measuring import Second, predicted_bytes, worst_seconds
+from .source import Packet, Video, VideoFile
+from .survey import Survey
+from .transcoding import Transcoded, Transcoder
 
 __all__ = [
+    "FINENESSES",
+    "Canvas",
     "Encoding",
+    "FramesGrowError",
+    "Luma",
+    "Packet",
+    "Rate",
+    "Second",
     "Survey",
+    "Transcoded",
+    "Transcoder",
     "Video",
-    "change_luma",
-    "first_frame",
+    "VideoFile",
     "lost_tags",
     "lost_traits",
     "luma_of",
-    "tags_of",
+    "orientation_of",
+    "packed_frames",
+    "predicted_bytes",
+    "reduced",
+    "rendering_digest",
+    "rgb_of",
+    "stream_digest",
     "traits_of",
-    "transcode",
+    "unpacked_frames",
+    "worst_seconds",
 ]

@@ -13,18 +13,21 @@ import av
 import numpy as np
 from av.codec.context import Flags, ThreadType
 from av.sidedata.sidedata import Type as SideData
-from av.video.reformatter import ColorRange, Colorspace
+from av.video.reformatter import ColorRange
 
 from ..._errors import EmbedError
 from . import luma
+from .canvas import Canvas
 from .source import Video
 
 # By default x264 drops small coefficients, and those are often the mark.
 KEEPS_THE_MARK = "no-dct-decimate=1:trellis=0:deadzone-inter=6:deadzone-intra=6"
+_EVEN_QUALITY = "qcomp=0.75"  # by default, motion gets much less
 _SLACK_SECONDS = 10  # x264 may overshoot by seconds' worth of bits, which is too much in a shorter clip
 
 _QUALITIES = (1, 50, 75, 90, 100)
-_BT709 = 1  # in ITU-T H.273's tables
+FINENESSES = (-2.67, 0.0, 1.0, 2.0, 3.5)  # at those
+_BT709, _HDR_CURVES = 1, (16, 18)  # in ITU-T H.273's tables
 
 
 class Codec(NamedTuple):
@@ -52,64 +55,81 @@ _SUBSTITUTES = ("h264", "hevc", "vp9", "av1")
 _PRORES_PROFILES = {"apco": "0", "apcs": "1", "apcn": "2", "apch": "3", "ap4h": "4", "ap4x": "5"}
 
 
-class Encoding:
-    """`first` is the video's first frame. Without a `quality`, the `bit_rate` holds."""
+class Rate(NamedTuple):
+    """A bit rate, or else a quantiser. That has a `fineness`, each step of which about doubles the size."""
 
-    def __init__(
-        self, video: Video, first: av.VideoFrame, muxer: str, quality: int | None, bit_rate: int, threads: int
-    ) -> None:
-        self._video, self._first, self._muxer = video, first, muxer
-        self._quality, self._bit_rate, self._threads = quality, bit_rate, threads
-        self._is_rgb = first.format.is_rgb or first.format.has_palette
-        self.is_full_range = luma.is_full_range(first) and not self._is_rgb
-        source = video.stream.codec_context.codec
-        own = _CODECS.get(source.canonical_name)
-        substitutes = [_CODECS[name] for name in _SUBSTITUTES]
-        for self.layout in _layouts(first.format):
-            for self.codec in dict.fromkeys([own, *substitutes] if own else substitutes):
-                if muxer in self.codec.muxers.split() and self._works():
-                    self.warnings = [*self._differences(own, source.canonical_name)]
-                    return
-        raise EmbedError(f"no encoder takes its {first.width} x {first.height} frames")
+    bit_rate: int = 0
+    fineness: float = 0.0
+
+    @classmethod
+    def of_quality(cls, quality: int) -> Rate:
+        return cls(fineness=float(np.interp(quality, _QUALITIES, FINENESSES)))
+
+
+class Encoding:
+    """The source's codec and layout, or the nearest that `muxer` holds."""
+
+    def __init__(self, video: Video, canvas: Canvas, muxer: str, threads: int) -> None:
+        self.canvas, self.muxer, self._threads, self._survey = canvas, muxer, threads, video.survey
+        source = video.stream.codec_context
+        self._source_time_base, self._field_order = video.time_base, source.field_order
+        self._profile = _PRORES_PROFILES.get(video.stream.codec_tag, "auto")
+        own = _CODECS.get(source.codec.canonical_name)
+        for self.codec, self.layout in _choices(own, canvas, muxer):
+            if muxer in self.codec.muxers.split() and self._works():
+                self.warnings = [*self._differences(own, source.codec.canonical_name)]
+                return
+        if canvas.is_transparent:
+            raise EmbedError(
+                "it is partly transparent, and this container would show what that hides; "
+                "write .webm, .mkv or .mov"
+            )
+        raise EmbedError("no encoder takes its {} x {} frames".format(*canvas.size))
+
+    def encoder(self, rate: Rate) -> av.VideoCodecContext:
+        """An open one, which belongs to no file."""
+        context = av.CodecContext.create(self.codec.encoder, "w")
+        assert isinstance(context, av.VideoCodecContext)
+        self.configure(context, rate)
+        with keeping_priority():
+            context.open()
+        return context
 
     def _works(self) -> bool:
         """Only the encoder knows its limits, which depend on how it was built."""
         try:
-            context = av.CodecContext.create(self.codec.encoder, "w")
-            assert isinstance(context, av.VideoCodecContext)
-            self.configure(context)
-            with keeping_priority():
-                context.open()
+            self.encoder(Rate())
         except (av.FFmpegError, ValueError):
             return False
         return True
 
     def _differences(self, own: Codec | None, source_name: str) -> Iterator[str]:
+        before, after = (each.replace("yuvj", "yuv") for each in (self.canvas.first.format.name, self.layout))
         if own != self.codec:
             yield f"the video is now {self.codec.name}, not {own.name if own else source_name}"
-        if self.layout.replace("yuvj", "yuv") != self._first.format.name.replace("yuvj", "yuv"):
-            yield f"its pixels are now {self.layout}, not {self._first.format.name}"
-        if self._quality is not None and self.codec.quantisers is None:
-            yield f"quality has no effect on {self.codec.name}"
+        if after != before:
+            yield f"its pixels are now {self.layout}, not {self.canvas.first.format.name}"
+        if self.codec.name == "H.264" and after != "yuv420p" and (own != self.codec or after != before):
+            yield f"few players can play H.264 in {self.layout}"
 
-    def configure(self, context: av.VideoCodecContext) -> None:
-        first, stream = self._first, self._video.stream
-        context.width, context.height, context.pix_fmt = first.width, first.height, self.layout
-        context.time_base, context.framerate = self.time_base, self._video.rate
+    def configure(self, context: av.VideoCodecContext, rate: Rate) -> None:
+        canvas, first = self.canvas, self.canvas.first
+        (context.width, context.height), context.pix_fmt = canvas.size, self.layout
+        context.time_base, context.framerate = self.time_base, self._survey.rate
         context.thread_count, context.thread_type = self._threads, ThreadType.AUTO
-        if stream.sample_aspect_ratio:
-            context.sample_aspect_ratio = stream.sample_aspect_ratio
+        if canvas.pixel_shape:
+            context.sample_aspect_ratio = canvas.pixel_shape
         context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
-        context.colorspace = _BT709 if self._is_rgb else first.colorspace
-        context.color_range = (
-            ColorRange.MPEG if self._is_rgb else ColorRange.JPEG if self.is_full_range else first.color_range
-        )
+        context.colorspace = _BT709 if canvas.is_rgb else first.colorspace
+        own_range = ColorRange.JPEG if canvas.is_full_range else first.color_range
+        context.color_range = ColorRange.MPEG if canvas.is_rgb else own_range
         if first.interlaced_frame:
             context.flags |= Flags.interlaced_dct | Flags.interlaced_me
-            context.field_order = stream.codec_context.field_order
-        if self.codec.encoder == "libx265" and self._muxer != "matroska":
+            context.field_order = self._field_order
+        if self.codec.encoder == "libx265" and self.muxer != "matroska":
             context.codec_tag = "hvc1"  # Apple's players take no other
-        context.options = {**dict(self.codec.options), **self._rate_options(context), **self._own_options()}
+        options = {**dict(self.codec.options), **self._rate_options(context, rate), **self._own_options()}
+        context.options = options
 
     @property
     def counts_frames(self) -> bool:
@@ -118,53 +138,51 @@ class Encoding:
 
     @property
     def time_base(self) -> Fraction:
-        return (
-            (1 / self._video.rate).limit_denominator(65535) if self.counts_frames else self._video.time_base
-        )
+        if self.counts_frames:
+            return (1 / self._survey.rate).limit_denominator(65535)
+        return self._source_time_base
 
-    def fitted(self, frame: av.VideoFrame) -> av.VideoFrame:
-        """In the encoder's size and layout."""
-        first = self._first
-        if (frame.width, frame.height, frame.format.name) == (first.width, first.height, self.layout):
-            return frame
-        is_rgb = frame.format.is_rgb or frame.format.has_palette
-        return frame.reformat(
-            first.width,
-            first.height,
-            self.layout,
-            dst_colorspace=Colorspace.ITU709 if is_rgb else None,
-            src_color_range=ColorRange.JPEG if is_rgb or luma.is_full_range(frame) else ColorRange.MPEG,
-            dst_color_range=ColorRange.JPEG if self.is_full_range else ColorRange.MPEG,
-            interpolation="BICUBIC",
-            threads=1,
-        )
+    def quantiser(self, fineness: float) -> float:
+        value = float(np.interp(fineness, FINENESSES, self.codec.quantisers or FINENESSES))
+        return round(value, 2 if self.codec.encoder in ("libx264", "libx265") else 0)
 
-    def _rate_options(self, context: av.VideoCodecContext) -> dict[str, str]:
+    def _rate_options(self, context: av.VideoCodecContext, rate: Rate) -> dict[str, str]:
         if self.codec.quantisers is None:
             return {}
-        if self._quality is None:
-            context.bit_rate = context.bit_rate_tolerance = min(self._bit_rate, 2**31 - 1)
+        if rate.bit_rate:
+            context.bit_rate = context.bit_rate_tolerance = min(rate.bit_rate, 2**31 - 1)
             return {}
-        quantiser = str(round(float(np.interp(self._quality, _QUALITIES, self.codec.quantisers))))
+        quantiser = f"{self.quantiser(rate.fineness):g}"
         # VP8 keeps to a bit rate even at a set quality, so it gets one that it never reaches.
         context.bit_rate = 2**30 if self.codec.encoder == "libvpx" else 0
+        if self.codec.encoder == "libvpx":
+            return {"crf": quantiser, "qmin": quantiser, "qmax": quantiser}
         return {"qmin": quantiser, "qmax": quantiser} if self.codec.encoder == "mpeg4" else {"crf": quantiser}
 
     def _own_options(self) -> dict[str, str]:
-        display, light = _mastering_display(self._first), _light_levels(self._first)
+        first, survey = self.canvas.first, self._survey
+        display, light = _mastering_display(first), _light_levels(first)
+        # With B-frames, an MP4 loses the time of a frame that is held at its end, and x265 gives a clip of
+        # two frames a time that it never set.
+        in_order = "0" * ((survey.has_uneven_ends and self.muxer != "matroska") or survey.frames <= 3)
         match self.codec.encoder:
             case "libx264":
-                slack = np.clip((self._video.stated_seconds or _SLACK_SECONDS) / _SLACK_SECONDS, 0.5, 1)
+                slack = np.clip(survey.seconds / _SLACK_SECONDS, 0.5, 1)
                 settings = {"ratetol": f"{slack:.2f}", "mastering-display": display, "cll": light}
-                return {"x264-params": _joined(settings, KEEPS_THE_MARK)}
+                joined = _joined({**settings, "bframes": in_order}, KEEPS_THE_MARK, _EVEN_QUALITY)
+                return {"x264-params": joined, "forced-idr": "1"}
             case "libx265":
                 settings = {"log-level": "none", "master-display": display, "max-cll": light}
-                return {"x265-params": _joined({**settings, "pools": str(self._threads)})}
+                settings |= {"pools": str(self._threads), "bframes": in_order, "open-gop": "0"}
+                return {"x265-params": _joined(settings, _EVEN_QUALITY), "forced-idr": "1", "a53cc": "1"}
+            case "libvpx" | "libvpx-vp9" if self.canvas.is_transparent:
+                return {"auto-alt-ref": "0"}
             case "libsvtav1":
                 os.environ.setdefault("SVT_LOG", "0")  # its only way to be silent
                 return {"svtav1-params": f"lp={min(self._threads, 6)}"}
             case "prores_ks":
-                return {"profile": _PRORES_PROFILES.get(self._video.stream.codec_tag, "auto")}
+                has_room = not self.canvas.is_transparent or self._profile in ("4", "5")
+                return {"profile": self._profile if has_room else "4"}
         return {}
 
 
@@ -182,14 +200,27 @@ def keeping_priority() -> Iterator[None]:
             os.sched_setscheduler(0, policy, priority)
 
 
-def _layouts(own: av.VideoFormat) -> list[str]:
-    """The nearest first. Odd sizes need 4:4:4 in some codecs."""
-    plain = own.name.replace("yuvj", "yuv").replace("yuva", "yuv")
-    kept = [own.name, plain] if luma.has_luma_plane(own) else []
-    if own.components[0].bits > 8:
-        kept[1:1] = [name.replace("12le", "10le") for name in kept[:1]]  # ProRes 4444 keeps its alpha so
-        kept.append("yuv420p10le")
-    return list(dict.fromkeys([*kept, "yuv420p", "yuv444p"]))
+def _choices(own: Codec | None, canvas: Canvas, muxer: str) -> Iterator[tuple[Codec, str]]:
+    """Codecs with layouts, the best first. Another codec gets the layout that players take."""
+    first = canvas.first
+    name, is_deep = first.format.name, first.format.components[0].bits > 8
+    # ProRes 4444 keeps its alpha in 10 bits.
+    alike = [name, name.replace("12le", "10le"), name.replace("yuvj", "yuv").replace("yuva", "yuv")]
+    kept = [(own, layout) for layout in dict.fromkeys(alike) if own and luma.has_luma_plane(first.format)]
+    if canvas.is_transparent:
+        if muxer != "mp4":  # which takes VP9, but drops its alpha
+            yield from (each for each in kept if each[1].startswith("yuva"))
+            yield from ((_CODECS["vp9"], "yuva420p"), (_CODECS["prores"], "yuva444p10le"))
+        return
+    yield from kept
+    substitutes = [_CODECS[each] for each in _SUBSTITUTES]
+    if is_deep:
+        # An editor's codec is deep as a matter of course.
+        needs_depth = first.color_trc in _HDR_CURVES or (own and own.quantisers)
+        deep = [*([own] if own else []), *(substitutes[1:] if needs_depth else [])]
+        yield from ((codec, "yuv420p10le") for codec in deep)
+    for layout in ("yuv420p", "yuv444p"):  # odd sizes need the second in some codecs
+        yield from ((codec, layout) for codec in dict.fromkeys([own, *substitutes] if own else substitutes))
 
 
 def _joined(settings: dict[str, str], *more: str) -> str:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+import struct
 from collections.abc import Iterable, Iterator
 
 import av
+from av.sidedata.sidedata import Type as SideData
 from av.stream import Stream
 
 from .source import Video
@@ -16,7 +19,6 @@ _SIDE_DATA = {
     "AFD": "the active format description",
     "AMBIENT_VIEWING_ENVIRONMENT": "the HDR viewing environment",
     "CONTENT_LIGHT_LEVEL": "the HDR light levels",
-    "DISPLAYMATRIX": "the rotation",
     "DOVI_METADATA": "Dolby Vision",
     "DOVI_RPU_BUFFER": "Dolby Vision",
     "DYNAMIC_HDR_PLUS": "HDR10+",
@@ -34,19 +36,28 @@ def traits_of(video: Video, first: av.VideoFrame) -> dict[str, object]:
     """By the name under which its loss is reported."""
     # PyAV's stubs say that these are the keys, and it has no name for some kinds.
     kinds = (getattr(getattr(data, "type", data), "name", "") for data in first.side_data)
-    tags = {name.lower(): value for name, value in video.stream.metadata.items()}
+    shape = video.stream.sample_aspect_ratio
     traits: dict[str, object] = {_SIDE_DATA[kind]: True for kind in kinds if kind in _SIDE_DATA}
     traits |= {
         "chapters": len(video.container.chapters()),
         "interlacing": first.interlaced_frame,
-        "the shape of its pixels": video.stream.sample_aspect_ratio not in (None, 1),
+        "the shape of its pixels": shape not in (None, 0, 1) and round(float(shape or 1), 2),
+        "the rotation": turn_of(first),
         "the colour primaries": first.color_primaries != _UNSPECIFIED and first.color_primaries,
         "the transfer curve": first.color_trc != _UNSPECIFIED and first.color_trc,
         "the colour matrix": first.colorspace != _UNSPECIFIED and bool(first.colorspace),
-        "transparency": tags.get("alpha_mode") == "1"
-        or any(each.is_alpha for each in first.format.components),
     }
     return {name: value for name, value in traits.items() if value}
+
+
+def turn_of(frame: av.VideoFrame) -> tuple[float, ...] | None:
+    """Its turn and mirror, without the scale and shift that only some containers keep."""
+    if not (matrix := frame.side_data.get(SideData.DISPLAYMATRIX)):
+        return None
+    a, b, _, c, d = struct.unpack_from("5i", bytes(matrix))
+    across, down = math.hypot(a, c) or 1, math.hypot(b, d) or 1
+    turn = tuple(round(each, 2) + 0.0 for each in (a / across, b / down, c / across, d / down))
+    return None if turn == (1, 0, 0, 1) else turn
 
 
 def lost_traits(before: dict[str, object], after: dict[str, object]) -> Iterator[str]:

@@ -50,23 +50,37 @@ def luma_of(frame: av.VideoFrame) -> Raster:
     return Raster(reduced[..., None], reduction=factor, full_size=(frame.width, frame.height))
 
 
-def change_luma(frame: av.VideoFrame, write: Callable[[Raster, NDArray[Any]], object]) -> float:
-    """`write` gets the frame's luma, and an array to fill with the new.
+def squared_error(first: av.VideoFrame, second: av.VideoFrame) -> float:
+    """Of luma, in levels of 8 bits. The frames have one size and depth."""
+    (own, bits), (other, _) = _plane(first), _plane(second)
+    return _squared_error(own, other, bits)
 
-    Returns the mean squared change, in levels of 8 bits.
-    """
-    frame.make_writable()  # the decoder may still predict other frames from this one
-    samples, bits = _plane(frame)
-    spare = 8 * samples.itemsize - bits
-    changed = np.empty(samples.shape, samples.dtype)
-    write(Raster((samples << spare if spare else samples)[..., None]), changed[..., None])
-    if spare:
-        changed = (np.minimum(changed, 2**16 - 2**spare) + 2 ** (spare - 1)) >> spare
-    if not is_full_range(frame):  # what was legal stays so
-        black, white = (samples.dtype.type(level << (bits - 8)) for level in _LIMITED_RANGE)
-        np.maximum(changed, np.minimum(samples, black), out=changed)
-        np.minimum(changed, np.maximum(samples, white), out=changed)
-    change = np.subtract(changed, samples, dtype=np.float32)
-    np.copyto(samples, changed)
+
+def _squared_error(first: NDArray[Any], second: NDArray[Any], bits: int) -> float:
+    change = np.subtract(first, second, dtype=np.float32)
     error = float(np.einsum("ij,ij->i", change, change).sum(dtype=np.float64)) / change.size
     return math.ldexp(error, 2 * (8 - bits))
+
+
+class Luma:
+    """A frame's luma as it was, which any number of versions can replace in turn."""
+
+    def __init__(self, frame: av.VideoFrame) -> None:
+        samples, self._bits = _plane(frame)
+        self._frame, self._samples, self._spare = frame, samples.copy(), 8 * samples.itemsize - self._bits
+        self.raster = Raster((self._samples << self._spare if self._spare else self._samples)[..., None])
+
+    def replace(self, write: Callable[[NDArray[Any]], object]) -> float:
+        """`write` gets an array to fill, like the raster's. Returns the mean squared change, as above."""
+        samples, spare = self._samples, self._spare
+        changed = np.empty(samples.shape, samples.dtype)
+        write(changed[..., None])
+        if spare:
+            changed = (np.minimum(changed, 2**16 - 2**spare) + 2 ** (spare - 1)) >> spare
+        if not is_full_range(self._frame):  # what was legal stays so
+            black, white = (samples.dtype.type(level << (self._bits - 8)) for level in _LIMITED_RANGE)
+            np.maximum(changed, np.minimum(samples, black), out=changed)
+            np.minimum(changed, np.maximum(samples, white), out=changed)
+        self._frame.make_writable()  # a decoder or an encoder may still use it
+        np.copyto(_plane(self._frame)[0], changed)
+        return _squared_error(changed, samples, self._bits)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import heapq
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, BinaryIO, NamedTuple, Self, TypeAlias
+from functools import cached_property
+from typing import Any, BinaryIO, Self, TypeAlias
 
 import av
 from av.stream import Disposition
@@ -14,6 +16,8 @@ from av.stream import Disposition
 from ..._atomic import describe
 from ..._errors import FileError
 from ..._picture import check_size
+from .survey import Survey
+from .views import FileView
 
 Packet: TypeAlias = "av.Packet[Any]"
 
@@ -21,43 +25,69 @@ Packet: TypeAlias = "av.Packet[Any]"
 _OPENS_NOTHING = {"protocol_whitelist": "none", "enable_drefs": "0"}
 _NOT_THE_FILM = Disposition.attached_pic | Disposition.timed_thumbnails
 _REORDERED_FRAMES = 6
-_USUAL_RATE = Fraction(25)
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own leave the alpha out
+_RESTARTS_ITS_CLOCK = ("mpegts", "mpeg", "flv", "ogg")  # such files can be joined end to end
+_LONGEST_STEP = 10  # seconds
 
 
-class Survey(NamedTuple):
-    """Of the video stream's packets."""
+@dataclass(frozen=True)
+class VideoFile:
+    """Opens its film any number of times, also at once."""
 
-    frames: int
-    byte_count: int
-    seconds: float
+    file: BinaryIO
+    demuxer: str
+    max_pixels: int
+    threads: int = 1
+
+    def open(self, *, with_alpha: bool = False) -> Video:
+        return Video(self, *self._film, with_alpha=with_alpha)
+
+    @property
+    def survey(self) -> Survey:
+        return self._film[1]
+
+    @cached_property
+    def _film(self) -> tuple[int, Survey]:
+        """The stream that a player shows. A still or a short preview may come first, and be the default."""
+        with Demuxer(self) as source:
+            streams = [
+                each for each in source.container.streams.video if not each.disposition & _NOT_THE_FILM
+            ]
+            if not streams:
+                raise FileError("it has no video stream")
+            surveys = {each.index: Survey(each) for each in streams}
+            for packet in source.packets(*streams):
+                surveys[packet.stream_index].add(packet)
+            most_frames = max(each.frames for each in surveys.values())
+            longest = max(each.seconds for each in surveys.values() if each.frames >= min(most_frames, 2))
+
+            def likelihood(stream: av.VideoStream) -> tuple[bool, ...]:
+                own = surveys[stream.index]
+                is_whole = own.frames >= min(most_frames, 2) and own.seconds >= longest / 2
+                return is_whole, bool(stream.disposition & Disposition.default), bool(stream.codec_context)
+
+            film = max(streams, key=likelihood)
+            if film.codec_context is None:
+                raise FileError("its video is in a codec that FFmpeg cannot decode")
+            surveys[film.index].damage = source.damage
+            return film.index, surveys[film.index]
 
 
-class Video:
-    """The file's first real video stream. Damage is counted, and stops nothing."""
-
-    def __init__(self, file: BinaryIO, demuxer: str, max_pixels: int, threads: int = 1) -> None:
-        file.seek(0)
-        limit = {"max_pixels": str(int(min(max_pixels, 2**31 - 1)))}
+class Demuxer:
+    def __init__(self, source: VideoFile) -> None:
+        limit = {"max_pixels": str(int(min(source.max_pixels, 2**31 - 1)))}
         try:
             self.container = av.open(
-                file, "r", demuxer, limit, _OPENS_NOTHING, metadata_errors="surrogateescape"
+                FileView(source.file),
+                "r",
+                source.demuxer,
+                limit,
+                _OPENS_NOTHING,
+                metadata_errors="surrogateescape",
             )
         except av.FFmpegError as error:
             raise FileError(f"cannot decode this video: {describe(error)}") from error
-        try:
-            self.stream = _film_of(self.container)
-            check_size(self.stream.width, self.stream.height, max_pixels)
-        except BaseException:
-            self.container.close()
-            raise
-        self._max_pixels = max_pixels
-        # FFmpeg counts its padding too, so this only stops a frame that is far larger than the header says.
-        self.stream.codec_context.options = {"max_pixels": str(int(min(4 * max_pixels + 2**16, 2**31 - 1)))}
-        self.stream.thread_count, self.stream.thread_type = threads, av.codec.context.ThreadType.AUTO
-        self.time_base = self.stream.time_base or Fraction(1, 1000)
-        self.rate = self.stream.average_rate or self.stream.guessed_rate or _USUAL_RATE
-        self.first_tick = self.stream.start_time or 0
-        self.damaged_frames = 0
+        self._may_restart = source.demuxer in _RESTARTS_ITS_CLOCK
         self.damage: str | None = None  # why the file could not be read to its end
 
     def __enter__(self) -> Self:
@@ -66,49 +96,63 @@ class Video:
     def __exit__(self, *_: object) -> None:
         self.container.close()
 
-    @property
-    def stated_seconds(self) -> float | None:
-        if self.stream.duration:
-            return float(self.stream.duration * self.time_base)
-        # Matroska states where the file ends, and a recording may start at any time.
-        end, start = (self.container.duration or 0) / av.time_base, float(self.first_tick * self.time_base)
-        return end - start if end > max(start, 0) else None
-
-    def seconds(self, ticks: int | None) -> float:
-        """From the video's start."""
-        return float(((ticks or 0) - self.first_tick) * self.time_base)
-
-    def survey(self) -> Survey:
-        """Reads all packets and decodes none. That uses this video up."""
-        frames = byte_count = 0
-        end = 0.0
-        for packet in self.packets(self.stream):
-            byte_count += packet.size  # a trimmed video's key frame may lie before its start
-            if not packet.is_discard:
-                frames += 1
-                end = max(end, self.seconds((packet.pts or 0) + (packet.duration or 0)))
-        return Survey(frames, byte_count, end or float(frames / self.rate))
-
-    def seek(self, seconds: float) -> None:
-        """To the last key frame before then. A file without an index stays where it is."""
-        try:
-            self.container.seek(self.first_tick + int(seconds / self.time_base), stream=self.stream)
-        except av.FFmpegError:
-            self.container.flush_buffers()
-
     def packets(self, *streams: av.stream.Stream) -> Iterator[Packet]:
         try:
             # PyAV ends with an empty packet for each stream, and `frames` flushes the decoder itself.
-            yield from (each for each in self.container.demux(*streams) if each.size or each.pts is not None)
+            packets = (each for each in self.container.demux(*streams) if each.size or each.pts is not None)
+            yield from _on_one_clock(packets) if self._may_restart else packets
         except av.FFmpegError as error:
             self.damage = describe(error)
+        except IndexError:  # PyAV's flush of a stream that began in the middle of the file
+            return
 
-    def frames(self, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]:
+
+def _on_one_clock(packets: Iterable[Packet]) -> Iterator[Packet]:
+    clocks: dict[int, tuple[int, int, int]] = {}  # by stream: what is added, the last time, and the last step
+    for packet in packets:
+        if (stated := packet.pts if packet.dts is None else packet.dts) is not None:
+            added, last, step = clocks.get(packet.stream_index, (0, stated, 0))
+            jump = stated + added - last
+            if -2 * step <= jump <= _LONGEST_STEP / packet.time_base:
+                step = max(jump, packet.duration or 0, 1)
+            else:
+                added += step - jump
+            clocks[packet.stream_index] = added, stated + added, step
+            packet.pts = None if packet.pts is None else packet.pts + added
+            packet.dts = None if packet.dts is None else packet.dts + added
+        yield packet
+
+
+class Video(Demuxer):
+    """One pass over a file's film. Damage is counted, and stops nothing."""
+
+    def __init__(self, source: VideoFile, index: int, survey: Survey, *, with_alpha: bool) -> None:
+        super().__init__(source)
+        stream = self.container.streams[index]
+        assert isinstance(stream, av.VideoStream)
+        self.stream, self.survey, self._max_pixels = stream, survey, source.max_pixels
+        try:
+            check_size(stream.width, stream.height, source.max_pixels)
+        except BaseException:
+            self.container.close()
+            raise
+        self.time_base = stream.time_base or Fraction(1, 1000)
+        self._decoder = decoder = _decoder_of(stream, with_alpha)
+        # FFmpeg counts its padding too, so this only stops a frame that is far larger than the header says.
+        decoder.options = {"max_pixels": str(int(min(4 * source.max_pixels + 2**16, 2**31 - 1)))}
+        decoder.thread_count, decoder.thread_type = source.threads, av.codec.context.ThreadType.AUTO
+        self.damaged_frames = 0
+
+    def seconds(self, ticks: int | None) -> float:
+        """From the video's start."""
+        return float(((ticks or 0) - self.survey.first_tick) * self.time_base)
+
+    def frames(self, packets: Iterable[Packet] | None = None) -> Iterator[av.VideoFrame]:
         """With times that rise. Some files give them in the order of coding, so they are sorted."""
         waiting: deque[av.VideoFrame] = deque()
         times: list[int] = []
-        step = max(round(1 / (self.rate * self.time_base)), 1)
-        latest = self.first_tick - step
+        step = max(round(1 / (self.survey.rate * self.time_base)), 1)
+        latest = self.survey.first_tick - step
         last: int | None = None
 
         def oldest() -> av.VideoFrame:
@@ -119,24 +163,32 @@ class Video:
             frame.time_base = self.time_base
             return frame
 
-        for frame in self._decoded(packets):
+        for frame in self._decoded(self.packets(self.stream) if packets is None else packets):
             latest = latest + step if frame.pts is None else frame.pts
             waiting.append(frame)
             heapq.heappush(times, latest)
-            if len(waiting) > _REORDERED_FRAMES * self.stream.codec_context.has_b_frames:
+            if len(waiting) > _REORDERED_FRAMES * self._decoder.has_b_frames:
                 yield oldest()
         while waiting:
             yield oldest()
 
+    def first_frame(self) -> av.VideoFrame:
+        for frame in self.frames():
+            return frame
+        raise FileError("no frame of its video can be decoded")
+
     def _decoded(self, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]:
+        if self._decoder.is_open:  # packets were passed over
+            self._decoder.flush_buffers()
         for packet in packets:
             if packet.size:
+                packet.pts = packet.dts if packet.pts is None else packet.pts  # as in AVI
                 yield from self._decode(packet)
         yield from self._decode(None)
 
     def _decode(self, packet: Packet | None) -> list[av.VideoFrame]:
         try:
-            frames = self.stream.codec_context.decode(packet)
+            frames = self._decoder.decode(packet)
         except av.FFmpegError:
             self.damaged_frames += packet is not None
             return []
@@ -146,10 +198,12 @@ class Video:
         return frames
 
 
-def _film_of(container: av.container.InputContainer) -> av.VideoStream:
-    streams = [stream for stream in container.streams.video if not stream.disposition & _NOT_THE_FILM]
-    if not streams:
-        raise FileError("it has no video stream")
-    if streams[0].codec_context is None:
-        raise FileError("its video is in a codec that FFmpeg cannot decode")
-    return streams[0]
+def _decoder_of(stream: av.VideoStream, with_alpha: bool) -> av.VideoCodecContext:
+    own = stream.codec_context
+    has_alpha = any(name.lower() == "alpha_mode" and value == "1" for name, value in stream.metadata.items())
+    if not (with_alpha and has_alpha and (name := _ALPHA_DECODERS.get(own.codec.canonical_name))):
+        return own
+    other = av.CodecContext.create(name, "r")
+    assert isinstance(other, av.VideoCodecContext)
+    other.color_primaries, other.color_trc = own.color_primaries, own.color_trc
+    return other

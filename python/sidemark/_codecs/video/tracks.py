@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import av
 from av.container import OutputContainer
 from av.stream import Disposition, Stream
 
+from .sound import SoundClock, SoundConverter
 from .source import Packet, Video
 
 # These describe the old file's bytes, and the muxer writes its own.
@@ -19,33 +20,32 @@ _TECHNICAL_TAG = re.compile(
 )
 _FONT = re.compile(r"font|opentype|truetype")
 _AUDIO_BIT_RATE = 96_000  # for each channel
+_USUAL_SOUND = {
+    "mp4": re.compile("aac|opus|mp3|e?ac3|alac"),
+    "mov": re.compile(r"aac|mp3|e?ac3|alac|pcm_\w+"),
+}
 
 
 def own_tags(tags: dict[str, str]) -> dict[str, str]:
     return {name: value for name, value in tags.items() if not _TECHNICAL_TAG.fullmatch(name)}
 
 
-def muxer_options(video: Video, muxer: str, strip_metadata: bool) -> dict[str, str]:
-    """Without random identifiers, so that marking again gives the same bytes."""
-    if muxer not in ("mp4", "mov"):
-        return {"fflags": "+bitexact"}
-    # Tags such as com.apple.quicktime.make need another kind of box, which fewer players read.
-    has_keys = not strip_metadata and any("." in name for name in video.container.metadata)
-    return {"fflags": "+bitexact", "movflags": "+faststart" + "+use_metadata_tags" * has_keys}
-
-
 class Tracks:
     """Adds the output's streams in the source's order. `picture` is the new video stream."""
 
-    def __init__(self, video: Video, output: OutputContainer, encoder: str, strip_metadata: bool) -> None:
-        self._output, self._strips = output, strip_metadata
+    def __init__(
+        self, video: Video, output: OutputContainer, encoder: str, *, strip_metadata: bool, is_moved: bool
+    ) -> None:
+        """With `is_moved`, the source has another kind of container."""
+        self._output, self._strips, self._is_moved = output, strip_metadata, is_moved
         self._streams: dict[int, Stream] = {}  # by the source's index
-        self._converted: set[int] = set()
+        self._converted: dict[int, SoundConverter] = {}
+        self._clocks: dict[int, SoundClock] = {}
         self.warnings: list[str] = []
         chapters = video.container.chapters()
         for stream in video.container.streams:
             if stream is video.stream:
-                picture = output.add_stream(encoder, video.rate)
+                picture = output.add_stream(encoder, video.survey.rate)
                 assert isinstance(picture, av.VideoStream)
                 self.picture = picture
                 self._describe(picture, stream)
@@ -54,29 +54,31 @@ class Tracks:
             elif lost := self._name_of_lost(stream, has_chapters=bool(chapters)):
                 self.warnings.append(f"not kept: {lost}")
         output.set_chapters(chapters)
-        if not strip_metadata:
-            output.metadata.update(own_tags(video.container.metadata))
 
     def pairs(self, video: Video) -> Iterator[tuple[Stream, int]]:
         """Each of the source's streams that is kept, with its index in the output."""
         yield video.stream, self.picture.index
         yield from ((video.container.streams[index], copy.index) for index, copy in self._streams.items())
 
-    def copy(self, packet: Packet) -> None:
-        copy = self._streams.get(packet.stream_index)
-        if packet.stream_index in self._converted:
-            assert isinstance(copy, av.AudioStream)
-            for frame in _sound_of(packet):
-                self._output.mux(copy.encode(frame))
-        elif copy is not None:
-            packet.stream = copy
-            self._output.mux(packet)
+    def copied(self, packet: Packet) -> Iterator[Packet]:
+        """What one of the source's packets becomes, in any output with these streams."""
+        if (index := packet.stream_index) in self._converted:
+            yield from self._timed(index, self._converted[index].packets(packet))
+        elif index in self._streams:
+            yield from self._timed(index, [packet])
 
-    def flush(self) -> None:
-        for index in self._converted:
-            copy = self._streams[index]
-            assert isinstance(copy, av.AudioStream)
-            self._output.mux(copy.encode(None))
+    def flushed(self) -> Iterator[Packet]:
+        for index, converter in self._converted.items():
+            yield from self._timed(index, converter.packets(None))
+
+    def _timed(self, index: int, packets: Iterable[Packet]) -> Iterator[Packet]:
+        stream = self._streams[index]
+        if index not in self._clocks:
+            self._clocks[index] = SoundClock(stream, has_edit_list=self._output.format.name in ("mp4", "mov"))
+        for packet in packets:
+            for each in self._clocks[index].shown(packet):
+                each.stream = stream
+                yield each
 
     def _added(self, stream: Stream) -> Stream | None:
         # Any other picture would be an unmarked one, and data tracks are bound to their old file.
@@ -90,7 +92,10 @@ class Tracks:
         return self._describe(self._converter(stream), stream) if isinstance(stream, av.AudioStream) else None
 
     def _holds(self, stream: Stream) -> bool:
-        """Some muxers refuse a codec only when they write their header."""
+        """Some muxers refuse a codec only when they write their header, and some take more than players."""
+        usual = _USUAL_SOUND.get(self._output.format.name)
+        if self._is_moved and usual and stream.type == "audio" and not usual.fullmatch(_codec_of(stream)):
+            return False
         try:
             with av.open(_Nowhere(), "w", self._output.format.name) as trial:
                 trial.add_stream_from_template(stream)
@@ -102,12 +107,16 @@ class Tracks:
     def _converter(self, stream: av.AudioStream) -> Stream:
         name, encoder = ("Opus", "libopus") if self._output.format.name == "webm" else ("AAC", "aac")
         channels = min(stream.codec_context.layout.nb_channels, 8)
-        self._converted.add(stream.index)
-        self.warnings.append(f"the sound is now {name}, since this container cannot hold {_codec_of(stream)}")
+        self.warnings.append(
+            f"the sound is now {name}, since this container does not suit {_codec_of(stream)}"
+        )
         layouts = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
-        return self._output.add_stream(
+        copy = self._output.add_stream(
             encoder, 48000, layout=layouts[channels - 1], bit_rate=_AUDIO_BIT_RATE * channels
         )
+        assert isinstance(copy, av.AudioStream)
+        self._converted[stream.index] = SoundConverter(stream, copy)
+        return copy
 
     def _describe(self, copy: Stream, stream: Stream) -> Stream:
         tags = own_tags(stream.metadata)
@@ -134,13 +143,6 @@ class Tracks:
 
 def _codec_of(stream: Stream) -> str:
     return stream.codec_context.codec.canonical_name if stream.codec_context else "an unknown codec"
-
-
-def _sound_of(packet: av.Packet[av.AudioStream]) -> list[av.AudioFrame]:
-    try:
-        return packet.decode()
-    except av.FFmpegError:
-        return []
 
 
 class _Nowhere:

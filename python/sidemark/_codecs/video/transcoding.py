@@ -1,14 +1,12 @@
-"""One streaming pass over a video: decode, change each frame, encode, and copy the rest."""
+"""One streaming pass over a video: decode, change each frame, encode it for each copy, and copy the rest."""
 
 from __future__ import annotations
 
-import io
-import itertools
-import os
+import contextlib
+import math
 import struct
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import BinaryIO
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import BinaryIO, NamedTuple
 
 import av
 from av.container import OutputContainer
@@ -17,118 +15,163 @@ from av.video.frame import PictureType
 
 from ..._atomic import describe
 from ..._errors import FileError
-from .encoders import Encoding, keeping_priority
-from .source import Packet, Video
-from .tracks import Tracks, muxer_options
+from .encoders import Encoding, Rate, keeping_priority
+from .geometry import ROOM_FOR_SHAPE, write_shape
+from .losses import tags_of
+from .source import Demuxer, Packet, Video, VideoFile
+from .tags import MovieTags
+from .tracks import Tracks, own_tags
+from .views import FileView
 
-_SHORTEST_GROUP = 0.4  # seconds: key frames that come faster than this are the old codec's, not the editor's
+# Gets a frame and its time. It changes the frame for each copy in turn, and yields after each.
+Change = Callable[[av.VideoFrame, float], Iterable[object]]
+
+_SHORTEST_GROUP = 0.1  # seconds: a codec with nothing but key frames says nothing by them
 
 
-@dataclass(frozen=True)
-class Transcoded:
+class Transcoded(NamedTuple):
     frames: int
-    tracks: Tracks
-    was_resized: bool
+    picture_bytes: list[int]  # by copy
+    tags: set[tuple[int, str]]  # that the copies should have
+    warnings: list[str]
 
 
-def first_frame(video: Video) -> av.VideoFrame:
-    """This uses the video up."""
-    for frame in video.frames(video.packets(video.stream)):
-        return frame
-    raise FileError("no frame of its video can be decoded")
+class Transcoder:
+    """With `is_moved`, the output has another kind of container than the source."""
 
+    def __init__(
+        self, source: VideoFile, encoding: Encoding, *, strip_metadata: bool, is_moved: bool
+    ) -> None:
+        self._source, self._encoding, self._strips, self._is_moved = (
+            source,
+            encoding,
+            strip_metadata,
+            is_moved,
+        )
+        self._is_movie = encoding.muxer in ("mp4", "mov")
+        self._needs_shape = not self._is_movie and encoding.canvas.pixel_shape not in (None, 0, 1)
 
-def transcode(
-    video: Video,
-    first: av.VideoFrame,
-    encoding: Encoding,
-    target: BinaryIO,
-    muxer: str,
-    change: Callable[[av.VideoFrame], object],
-    *,
-    strip_metadata: bool,
-) -> Transcoded:
-    """`target` is a real file, which is emptied first."""
-    target.seek(0)
-    target.truncate()
-    try:
-        with av.open(
+    def write(self, targets: Sequence[BinaryIO], rate: Rate, change: Change) -> Transcoded:
+        """The `targets` are emptied first."""
+        with self._source.open(with_alpha=True) as video:
+            tags = {} if self._strips else own_tags(video.container.metadata)
+            has_boxes = self._source.demuxer == "mov" and not self._strips
+            movie = MovieTags(tags, self._source.file if has_boxes else None) if self._is_movie else None
+            try:
+                with contextlib.ExitStack() as files:
+                    outputs = [files.enter_context(self._opened(target)) for target in targets]
+                    tracks = [
+                        self._begin(video, each, rate, movie.for_muxer if movie else tags) for each in outputs
+                    ]
+                    pictures = [_Picture(*each, self._encoding) for each in zip(outputs, tracks, strict=True)]
+                    count, was_resized = self._copy(video, pictures, tracks[0], change)
+                    kept = set() if self._strips else tags_of(video, tracks[0].pairs(video))
+                    track = tracks[0].picture.index
+            except av.FFmpegError as error:
+                raise FileError(f"cannot write the video: {describe(error)}") from error
+        for target in targets:
+            self._complete(target, movie, track)
+        warnings = [*tracks[0].warnings, *self._encoding.canvas.warnings(was_resized=was_resized)]
+        warnings += [f"not kept: {each}" for each in (movie.lost if movie else ())]
+        if video.damaged_frames:
+            warnings.append(f"{video.damaged_frames} of its frames are damaged, and were patched or left out")
+        return Transcoded(count, [each.byte_count for each in pictures], kept, warnings)
+
+    def _opened(self, target: BinaryIO) -> OutputContainer:
+        """Without random identifiers, so that marking again gives the same bytes."""
+        target.seek(0)
+        target.truncate()
+        options = {"fflags": "+bitexact"}
+        options |= (
+            {"movflags": "+faststart"} if self._is_movie else {"write_crc32": f"{not self._needs_shape:d}"}
+        )
+        return av.open(
             target,
             "w",
-            muxer,
-            container_options=muxer_options(video, muxer, strip_metadata),
+            self._encoding.muxer,
+            container_options=options,
             metadata_errors="surrogateescape",
-            io_open=lambda *_: _SecondView(target),
-        ) as output:
-            tracks = Tracks(video, output, encoding.codec.encoder, strip_metadata)
-            encoding.configure(tracks.picture.codec_context)
-            tracks.picture.time_base = video.time_base
-            if matrix := first.side_data.get(SideData.DISPLAYMATRIX):
-                tracks.picture.set_display_matrix(struct.unpack_from("9i", bytes(matrix)))
-            with keeping_priority():
-                output.start_encoding()
-            return _copy(video, encoding, output, tracks, change)
-    except av.FFmpegError as error:
-        raise FileError(f"cannot write the video: {describe(error)}") from error
+            io_open=lambda *_: FileView(target),  # to move the index to the front, FFmpeg reads as it writes
+        )
 
+    def _begin(self, video: Video, output: OutputContainer, rate: Rate, tags: dict[str, str]) -> Tracks:
+        encoding = self._encoding
+        tracks = Tracks(
+            video, output, encoding.codec.encoder, strip_metadata=self._strips, is_moved=self._is_moved
+        )
+        output.metadata.update(tags)
+        picture = tracks.picture
+        encoding.configure(picture.codec_context, rate)
+        picture.time_base = video.time_base
+        if matrix := encoding.canvas.first.side_data.get(SideData.DISPLAYMATRIX):
+            picture.set_display_matrix(struct.unpack_from("9i", bytes(matrix)))
+        if self._needs_shape:
+            picture.metadata["title"] = picture.metadata.get("title", "") + ROOM_FOR_SHAPE
+        with keeping_priority():
+            output.start_encoding()
+        return tracks
 
-def _copy(
-    video: Video,
-    encoding: Encoding,
-    output: OutputContainer,
-    tracks: Tracks,
-    change: Callable[[av.VideoFrame], object],
-) -> Transcoded:
-    def pictures() -> Iterator[Packet]:
-        for packet in video.packets():
-            if packet.stream_index == video.stream.index:
-                yield packet
-            else:
-                tracks.copy(packet)
+    def _copy(
+        self, video: Video, pictures: list[_Picture], tracks: Tracks, change: Change
+    ) -> tuple[int, bool]:
+        def copy(packets: Iterable[Packet]) -> None:
+            for packet in packets:
+                for picture in pictures:
+                    picture.output.mux(packet)
 
-    # By the encoder's timestamp: the real one, and the duration, which encoders forget.
-    times: dict[int | None, tuple[int | None, int]] = {}
-    count, last_key, was_resized = 0, None, False
-    for frame in itertools.chain(video.frames(pictures()), [None]):
-        if frame is not None:
-            time, is_key = video.seconds(frame.pts), frame.key_frame
-            was_resized |= (frame.width, frame.height) != (tracks.picture.width, tracks.picture.height)
-            frame = encoding.fitted(frame)
-            change(frame)
+        def coded_frames() -> Iterator[Packet]:
+            for packet in video.packets():
+                if packet.stream_index == video.stream.index:
+                    yield packet
+                else:
+                    copy(tracks.copied(packet))
+
+        encoding, canvas = self._encoding, self._encoding.canvas
+        count, last_key, was_resized = 0, -math.inf, False
+        for decoded in video.frames(coded_frames()):
+            time, is_key, stamps = (
+                video.seconds(decoded.pts),
+                decoded.key_frame,
+                (decoded.pts, decoded.duration),
+            )
+            was_resized |= (decoded.width, decoded.height) != canvas.coded_size
+            frame = canvas.fitted(decoded, encoding.layout)
             # Players and streaming servers cut at key frames, so the source's stay.
-            starts_group = is_key and last_key is not None and time - last_key >= _SHORTEST_GROUP
+            starts_group = is_key and count > 0 and time - last_key > _SHORTEST_GROUP
             frame.pict_type = PictureType.I if starts_group else PictureType.NONE
-            stamp = count if encoding.counts_frames else frame.pts
-            times[stamp] = frame.pts, frame.duration
-            frame.pts, frame.time_base = stamp, encoding.time_base
+            frame.pts, frame.time_base = count if encoding.counts_frames else stamps[0], encoding.time_base
+            for picture, _ in zip(pictures, change(frame, time), strict=True):
+                picture.times[frame.pts] = stamps
+                picture.encode(frame, video)
             last_key, count = time if is_key else last_key, count + 1
-        for packet in tracks.picture.encode(frame):
-            packet.pts, packet.duration = times.pop(packet.pts, (packet.pts, packet.duration))
-            if encoding.counts_frames:
+        for picture in pictures:
+            picture.encode(None, video)
+        copy(tracks.flushed())
+        return count, was_resized
+
+    def _complete(self, target: BinaryIO, movie: MovieTags | None, track: int) -> None:
+        """Adds what FFmpeg cannot be told to write."""
+        canvas = self._encoding.canvas
+        if movie:
+            with Demuxer(VideoFile(target, "mov", self._source.max_pixels)) as written:
+                found = dict(written.container.metadata)
+            movie.write(target, found)
+        elif self._needs_shape and canvas.pixel_shape:
+            write_shape(target, track, canvas.size, canvas.pixel_shape)
+
+
+class _Picture:
+    """One copy's video stream."""
+
+    def __init__(self, output: OutputContainer, tracks: Tracks, encoding: Encoding) -> None:
+        self.output, self._stream, self._encoding, self.byte_count = output, tracks.picture, encoding, 0
+        # By the encoder's timestamp: the real one, and the duration, which encoders forget.
+        self.times: dict[int | None, tuple[int | None, int]] = {}
+
+    def encode(self, frame: av.VideoFrame | None, video: Video) -> None:
+        for packet in self._stream.encode(frame):
+            packet.pts, packet.duration = self.times.pop(packet.pts, (packet.pts, packet.duration))
+            if self._encoding.counts_frames:
                 packet.dts, packet.time_base = packet.pts, video.time_base
-            output.mux(packet)
-    tracks.flush()
-    return Transcoded(count, tracks, was_resized)
-
-
-class _SecondView(io.RawIOBase):
-    """To move an MP4's index to the front, FFmpeg reads the file while it writes it."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._place = file, 0
-
-    def read(self, size: int = -1, /) -> bytes:
-        self._file.flush()
-        data = os.pread(self._file.fileno(), size, self._place)
-        self._place += len(data)
-        return data
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
-        self._place = offset + (0, self._place, os.fstat(self._file.fileno()).st_size)[whence]
-        return self._place
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
+            self.byte_count += packet.size
+            self.output.mux(packet)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..._codecs import (
@@ -51,7 +51,7 @@ class ImageMarker:
     def media_type(self) -> str:
         return self._target.media_type
 
-    def copy(self, payload: bytes, *, is_last: bool = False) -> MarkedFile:
+    def copy(self, payload: bytes, *, is_last: bool = False, upcoming: Sequence[bytes] = ()) -> MarkedFile:
         with naming(self._name):
             stills = []
             for index, marker in enumerate(self._frame_markers(is_last)):

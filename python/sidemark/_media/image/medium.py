@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import weakref
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +26,7 @@ from ..._errors import SidemarkError
 from ..._marking import EVERYTHING, Recipe, first_version
 from ..._reading import Detection
 from ..._streams import NO_PATH, naming
+from ..._tracing import pixel_digest
 from ..options import MarkOptions, ReadOptions
 from ..protocol import Medium
 from .marker import ImageMarker
@@ -36,6 +38,7 @@ _ROUNDED_SHARE, _ROUNDED_LEVELS, _ROUNDED_BYTES = 1e-3, 4, 32
 
 class ImageMedium(Medium):
     suffixes = IMAGE_SUFFIXES
+    _whole: weakref.ref[WholeFile] | None = None
 
     @staticmethod
     def recognises(start: bytes) -> bool:
@@ -65,6 +68,8 @@ class ImageMedium(Medium):
         options: MarkOptions,
         output: Path = NO_PATH,
         format: str | None = None,
+        *,
+        course: bytes = b"",
         recipe: Recipe = EVERYTHING,
     ) -> ImageMarker:
         asked = asked_format(format, self.source.path, output)
@@ -76,9 +81,23 @@ class ImageMedium(Medium):
             return first_frame_of(file, self.source.name, salvage=salvage)
 
     def whole(self, *, salvage: bool = False) -> WholeFile:
-        file = self._file
-        with naming(self.source.name):
-            return whole_file_of(file, self.source.name, salvage=salvage)
+        """It is kept only while somebody else holds it, since its pixels may be many."""
+        if (whole := self._whole() if self._whole else None) is None:
+            file = self._file
+            with naming(self.source.name):
+                whole = whole_file_of(file, self.source.name, salvage=salvage)
+            self._whole = weakref.ref(whole)
+        return whole
+
+    def contents(self) -> tuple[bytes, str]:
+        return bytes(self._file.data), self._file.format.media_type
+
+    def digests(self) -> tuple[bytes, bytes]:
+        whole = self.whole()
+        return pixel_digest(whole.frame.raster), whole.rendering
+
+    def differs_only_in_credentials(self, other: Medium) -> bool:
+        return isinstance(other, ImageMedium) and self.whole().differs_only_in_credentials(other.whole())
 
     def is_earlier_copy(self, there: Path, payload: bytes, options: MarkOptions) -> bool:
         try:

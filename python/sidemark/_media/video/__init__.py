@@ -1,5 +1,5 @@
 """Video. docs/video.md is the manual."""
 
-from .medium import VideoMedium
+from .medium import VideoMedium, frames_of
 
-__all__ = ["VideoMedium"]
+__all__ = ["VideoMedium", "frames_of"]

@@ -1,205 +1,301 @@
 """Marks a video, in a loop that is closed over the encoded file.
 
-Most videos need one round. If the mark barely reads from the result, the next round makes it stronger, as far
-as the lowest usual PSNR allows, and gives the encoder more bits.
+Each second of the result is compared with the source, and the mark is read back. If it barely reads, the next
+round makes it stronger, as far as the lowest usual PSNR allows, and gives the encoder more bits. Further
+copies keep the first one's settings, and several are made in each pass over the source.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import io
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import av
 
 from ..._atomic import describe
-from ..._codecs import Container, Input, scratch_file
+from ..._codecs import Container, Input
 from ..._codecs.video import (
+    Canvas,
     Encoding,
-    Survey,
-    Video,
-    change_luma,
-    first_frame,
+    FramesGrowError,
+    Luma,
+    Rate,
+    Transcoder,
+    VideoFile,
     lost_tags,
     lost_traits,
-    tags_of,
+    predicted_bytes,
     traits_of,
-    transcode,
+    worst_seconds,
 )
 from ..._errors import AlreadyMarkedError, EmbedError, FileError
-from ..._marking import SequenceMarker
-from ..._reading import FrameReader, Shot
+from ..._marking import EVERYTHING, SequenceMarker, staying_put
+from ..._reading import FrameReader
+from ..._spool import Spool
 from ..._streams import NO_PATH, naming
 from ..options import MarkOptions
 from ..protocol import EmbedReport, MarkedFile, growth_warnings, progress_hook
-from .reading import Opener, Sampler
+from .checking import Margins, is_enough, margin_warnings, margins_of
+from .rates import GOOD_DB, Outcome, RateSearch
+from .reading import first_mark
 
-_ROUNDS = ((1.0, 1.0), (1.5, 1.5), (2.5, 3.0))  # factors on the automatic amplitude, and on the bit rate
-_MORE_BITS = 1.1  # than the source has: an encoder seldom spends all, and the mark needs some
-_MOST_BITS_A_PIXEL = 2.0  # a lossless source's bit rate would be wasted
-_CHECKED_STRETCHES = 5
-_THIN_MARGIN_DB = 3.0
-_CLEAR_MARGIN_DB = 10.0  # more frames would only cost time
-
-
-def mark_frame(frame: av.VideoFrame, time: float, marker: SequenceMarker) -> float:
-    """In place. Returns the mean squared change, in levels of 8 bits."""
-    return change_luma(frame, lambda luma, out: marker.mark(luma, time, out))
+_ROUNDS = ((1.0, 1.0), (1.5, 1.5), (2.5, 3.0))  # factors on the automatic amplitude, and on the size
+_MOST_AT_ONCE, _PIXELS_AT_ONCE = 8, 4.2e6  # an encoder holds about 200 bytes for each pixel of a frame
+_ROOM_FOR_THE_CODEC = 4.0  # dB below a mark that was asked to be strong
+_LONGER_OR_SHORTER = 0.15  # seconds
 
 
-def first_bit_rate(survey: Survey, frame: av.VideoFrame) -> int:
-    most_bits = _MOST_BITS_A_PIXEL * frame.width * frame.height * survey.frames
-    return round(_MORE_BITS * min(8 * survey.byte_count, most_bits) / max(survey.seconds, 1e-3))
+class _Round(NamedTuple):
+    number: int
+    travels: bool  # the mark follows a pan
+
+
+class _Draft(NamedTuple):
+    """A copy that has been encoded and measured, but not read back."""
+
+    file: BinaryIO
+    outcome: Outcome
+    psnr_db: float  # of the worst frame, before the codec
+    has_moved: bool
+    warnings: list[str]
 
 
 class VideoMarker:
-    """Its copies are made in a temporary file beside `output`, which lasts as long as the input is open."""
+    """Its copies are made in temporary files beside `output`."""
 
     def __init__(
         self,
         source: Input,
-        open_source: Opener,
+        film: VideoFile,
         options: MarkOptions,
         output: Path,
-        container: Container,
+        containers: tuple[Container, Container],
         warnings: list[str],
+        course: bytes,
     ) -> None:
-        self._source, self._open_source, self._options = source, open_source, options
-        self._output, self._container, self._warnings = output, container, warnings
+        """`containers` are the source's and the copies'."""
+        self._source, self._film, self._options = source, film, options
+        self._output, self._container, self._warnings = output, containers[1], warnings
+        self._is_moved, self._course = containers[0] != containers[1], course
+        self._spare_files: list[BinaryIO] = []
+        self._made: dict[bytes, _Draft] = {}
+        self._settled: tuple[_Round, Rate] | None = None  # by the first copy
         with self._reporting_failure():
-            self._target = source.cleanup.enter_context(
-                scratch_file(None if output is NO_PATH else output.parent)
-            )
-            with open_source() as video:
-                self._survey = video.survey()
-                if video.damage:
-                    raise FileError(f"cannot decode this video: {video.damage}")
-            with open_source() as video:
-                self._first = first_frame(video)
-                self._traits = traits_of(video, self._first)
+            if film.survey.damage:
+                raise FileError(f"cannot decode this video: {film.survey.damage}")
+            self._use(Canvas.of(film))
+            # A mark that has travelled is not where a plan looks for one.
+            if found := first_mark(film, FrameReader(options.key, threads=options.threads), "aligned"):
+                raise _already_marked(found.span[0] if found.span else 0)
+
+    def _use(self, canvas: Canvas) -> None:
+        options = self._options
+        with self._film.open() as video:
+            self._encoding = Encoding(video, canvas, self._container.muxer, options.threads)
+            self._traits = traits_of(video, canvas.first)
+        self._transcoder = Transcoder(
+            self._film, self._encoding, strip_metadata=options.strip_metadata, is_moved=self._is_moved
+        )
 
     @property
     def media_type(self) -> str:
         return self._container.media_type
 
-    def copy(self, payload: bytes, *, is_last: bool = False) -> MarkedFile:
+    def copy(self, payload: bytes, *, is_last: bool = False, upcoming: Sequence[bytes] = ()) -> MarkedFile:
         with self._reporting_failure():
-            psnr_db, margin_db, strength, warnings = self._mark(payload)
-        sizes = (file.seek(0, io.SEEK_END) for file in (self._target, self._source.file))
-        warnings = [*self._warnings, *warnings, *growth_warnings(*sizes)]
-        self._target.seek(0)
+            try:
+                number, draft, margins = self._readable(payload, upcoming)
+            except FramesGrowError:
+                self._use(self._encoding.canvas.for_all_frames(self._film))
+                number, draft, margins = self._readable(payload, upcoming)
+        options = self._options
+        warnings = [*self._warnings, *self._encoding.warnings, *draft.warnings, *self._about(number, draft)]
+        warnings += [
+            *margin_warnings(margins),
+            *growth_warnings(draft.outcome.file_bytes, self._source_bytes),
+        ]
+        lowest = min(each for each in margins if each is not None)
+        strength = options.strength * (1 if options.psnr else _ROUNDS[number][0])
+        draft.file.seek(0)
         report = EmbedReport(
-            self._source.path, self._output, psnr_db, margin_db, strength, tuple(dict.fromkeys(warnings))
+            self._source.path, self._output, draft.psnr_db, lowest, strength, tuple(dict.fromkeys(warnings))
         )
-        return MarkedFile(self._target, report)
+        return MarkedFile(draft.file, report)
+
+    def _readable(self, payload: bytes, upcoming: Sequence[bytes]) -> tuple[int, _Draft, Margins]:
+        """The first round whose copy reads back well enough."""
+        options = self._options
+        # A weak mark that was asked for is kept, if only it reads.
+        is_asked = options.psnr is not None or options.strength < 1 or options.quality is not None
+        rounds = [_Round(number, travels) for number in range(len(_ROUNDS)) for travels in (True, False)]
+        may_stay = False
+        for own in rounds[rounds.index(self._settled[0]) if self._settled else 0 :]:
+            number = own.number
+            if self._settled and self._settled[0] == own:
+                draft = self._among_others(payload, upcoming, *self._settled)
+            elif own.travels or may_stay:
+                draft = self._best(payload, own)
+            else:
+                continue
+            # A small and busy picture can drown a mark that lies on it, where one that stays put meets other
+            # detail in each frame. But a course that a ledger has recorded must be kept.
+            may_stay = (draft.has_moved or not own.travels) and not self._course
+            margins = margins_of(self._opened(draft.file), payload, options.key)
+            if is_enough(margins, anywhere=is_asked or number > 0):
+                self._settled = self._settled or (own, draft.outcome.rate)
+                return number, draft, margins
+            self._spare_files.append(draft.file)
+        remedy = "a higher strength" if options.psnr is None else "a lower psnr"
+        raise EmbedError(
+            f"the mark could not be read back from the encoded video; try {remedy} or a higher quality"
+        )
+
+    def _among_others(self, payload: bytes, upcoming: Sequence[bytes], own: _Round, rate: Rate) -> _Draft:
+        if payload not in self._made:
+            self._spare_files += (each.file for each in self._made.values())
+            count = min(int(_PIXELS_AT_ONCE / math.prod(self._encoding.canvas.size)), _MOST_AT_ONCE)
+            alike = (each for each in upcoming if len(each) == len(payload))
+            payloads = list(dict.fromkeys([payload, *itertools.islice(alike, max(count - 1, 0))]))
+            self._made = dict(zip(payloads, self._drafts(payloads, own, rate), strict=True))
+        return self._made.pop(payload)
+
+    def _best(self, payload: bytes, own: _Round) -> _Draft:
+        """At the quality that was asked for, or else at the best rate that a search finds."""
+        if self._options.quality is not None:
+            return self._drafts([payload], own, Rate.of_quality(self._options.quality))[0]
+        more = _ROUNDS[own.number][1]
+        search = RateSearch(self._encoding, self._film.survey, self._source_bytes, more, self._good_db)
+        rate: Rate | None = search.first(
+            lambda each: predicted_bytes(
+                self._film, self._encoding, each, _Marking([payload], self._options, self._course, own)
+            )
+        )
+        drafts: list[_Draft] = []
+        while rate:
+            (draft,) = self._drafts([payload], own, rate)
+            drafts.insert(0 if search.is_best(draft.outcome) else 1, draft)
+            self._spare_files += (each.file for each in drafts[1:])
+            drafts, rate = drafts[:1], search.after(draft.outcome)
+        return drafts[0]
+
+    def _drafts(self, payloads: Sequence[bytes], own: _Round, rate: Rate) -> list[_Draft]:
+        files, frames = [self._file() for _ in payloads], self._film.survey.frames
+        marking, counted = _Marking(payloads, self._options, self._course, own, frames), itertools.count(1)
+        written = self._transcoder.write(files, rate, marking)
+        copies = [self._opened(file) for file in files]
+        seconds = worst_seconds(
+            self._film, copies, self._encoding, lambda: progress_hook.get()(next(counted), frames, "check")
+        )
+        drafts = []
+        for copy, size, second, error in zip(
+            copies, written.picture_bytes, seconds, marking.errors, strict=True
+        ):
+            with copy.open() as video:
+                lost = [*lost_tags(written.tags, video)]
+                lost += lost_traits(self._traits, traits_of(video, video.first_frame()))
+            outcome = Outcome(rate, size, copy.file.seek(0, io.SEEK_END), second)
+            drafts.append(
+                _Draft(
+                    copy.file,
+                    outcome,
+                    10 * math.log10(255**2 / error),
+                    marking.has_moved,
+                    [*written.warnings, *lost],
+                )
+            )
+        return drafts
+
+    def _about(self, number: int, draft: _Draft) -> Iterator[str]:
+        if self._options.quality is not None and self._encoding.codec.quantisers is None:
+            yield f"quality has no effect on {self._encoding.codec.name}"
+        if number:
+            yield (
+                "the video was encoded again with more bits or a stronger mark, so that it can be read; "
+                f"it is {draft.outcome.file_bytes / self._source_bytes:.2f} times the size of the input"
+            )
+        if (worst := draft.outcome.worst).psnr_db < self._good_db:
+            level = math.floor(10 * worst.psnr_db) / 10
+            yield (
+                f"the picture has a PSNR of only {level} dB at {worst.start} s; "
+                "a higher quality keeps more, in a larger file"
+            )
+        before, after = self._film.survey.seconds, self._opened(draft.file).survey.seconds
+        if abs(after - before) > _LONGER_OR_SHORTER:
+            yield f"the picture now lasts {after:.2f} s, not {before:.2f} s"
+
+    @property
+    def _good_db(self) -> float:
+        options = self._options
+        asked = options.psnr or 44 - 20 * math.log10(options.strength)
+        return min(GOOD_DB, asked - _ROOM_FOR_THE_CODEC)
+
+    @functools.cached_property
+    def _source_bytes(self) -> int:
+        return self._film.file.seek(0, io.SEEK_END)
+
+    def _file(self) -> BinaryIO:
+        if self._spare_files:
+            return self._spare_files.pop()
+        folders = () if self._output is NO_PATH else self._output.parents  # its own may not be made yet
+        return Spool(next(filter(Path.is_dir, folders), None))
+
+    def _opened(self, file: BinaryIO) -> VideoFile:
+        return replace(self._film, file=file, demuxer=self._container.demuxer)
 
     @contextlib.contextmanager
     def _reporting_failure(self) -> Iterator[None]:
         with naming(self._source.name):
             try:
                 yield
-            except OSError as error:
+            except (OSError, av.FFmpegError) as error:
                 raise FileError(f"cannot make its marked copy: {describe(error)}") from error
 
-    def _mark(self, payload: bytes) -> tuple[float, float, float, list[str]]:
-        """The worst frame's PSNR before the codec, the worst stretch's margin, the strength, and warnings."""
-        options = self._options
-        for number, (gain, more_bits) in enumerate(_ROUNDS):
-            psnr_db, warnings = self._write(payload, gain, more_bits)
-            margins = self._margins(payload)
-            read = [margin for margin in margins if margin is not None]
-            # A weak mark that was asked for is kept, if only it reads.
-            is_asked = options.psnr is not None or options.strength < 1 or options.quality is not None
-            is_enough = (
-                bool(read)
-                if is_asked or number
-                else 2 * sum(m >= _THIN_MARGIN_DB for m in read) > len(margins)
-            )
-            if not is_enough:
-                continue
-            if number:
-                warnings.append(
-                    "the video was encoded again with more bits or a stronger mark, so that it can be read"
-                )
-            if len(read) < len(margins):
-                warnings.append(
-                    f"the mark could not be read in {len(margins) - len(read)} of {len(margins)} places"
-                )
-            elif min(read) < _THIN_MARGIN_DB:
-                warnings.append(
-                    f"the margin is under {_THIN_MARGIN_DB:g} dB, so the mark will survive little editing"
-                )
-            return psnr_db, min(read), options.strength * (1 if options.psnr else gain), warnings
-        remedy = "a higher strength" if options.psnr is None else "a lower psnr"
-        raise EmbedError(
-            f"the mark could not be read back from the encoded video; try {remedy} or a higher quality"
-        )
 
-    def _write(self, payload: bytes, gain: float, more_bits: float) -> tuple[float, list[str]]:
-        options, survey, first, muxer = self._options, self._survey, self._first, self._container.muxer
-        marker = SequenceMarker(
-            payload,
-            self._options.key,
+class _Marking:
+    """The change that one pass makes to each frame. With a number of `frames`, it shows its progress."""
+
+    def __init__(
+        self, payloads: Sequence[bytes], options: MarkOptions, course: bytes, own: _Round, frames: int = 0
+    ) -> None:
+        self._marker = SequenceMarker(
+            payloads,
+            options.key,
             strength=options.strength,
             psnr=options.psnr,
-            gain=gain,
+            gain=_ROUNDS[own.number][0],
+            recipe=EVERYTHING if own.travels else staying_put(EVERYTHING),
             threads=options.threads,
+            course=course,
         )
-        worst, done = 1e-9, 0
+        self._frames, self._done = frames, 0
+        self.errors = [1e-9] * len(payloads)  # the worst frame's mean squared change
 
-        def mark(frame: av.VideoFrame) -> None:
-            nonlocal worst, done
-            time = video.seconds(frame.pts)
-            try:
-                worst, done = max(worst, mark_frame(frame, time, marker)), done + 1
-            except AlreadyMarkedError:
-                raise AlreadyMarkedError(
-                    f"the video already carries a mark under this key, at {time:.1f} s; "
-                    "mark the original instead"
-                ) from None
-            progress_hook.get()(done, survey.frames, "frame")
+    @property
+    def has_moved(self) -> bool:
+        return self._marker.has_moved
 
-        bit_rate = round(more_bits * first_bit_rate(survey, first))
-        with self._open_source() as video:
-            encoding = Encoding(video, first, muxer, options.quality, bit_rate, options.threads)
-            result = transcode(
-                video,
-                first,
-                encoding,
-                self._target,
-                muxer,
-                mark,
-                strip_metadata=options.strip_metadata,
-            )
-            tags = set() if options.strip_metadata else tags_of(video, result.tracks.pairs(video))
-        warnings = [*encoding.warnings, *result.tracks.warnings]
-        if result.was_resized:
-            warnings.append(f"its frames change size, and all are now {first.width} x {first.height}")
-        if video.damaged_frames:
-            warnings.append(f"{video.damaged_frames} of its frames are damaged, and were patched or left out")
-        with self._open_output() as output:
-            warnings += lost_tags(tags, output)
-            warnings += lost_traits(self._traits, traits_of(output, first_frame(output)))
-        return 10 * math.log10(255**2 / worst), warnings
+    def __call__(self, frame: av.VideoFrame, time: float) -> Iterator[None]:
+        luma = Luma(frame)
+        try:
+            self._marker.advance(luma.raster, time)
+        except AlreadyMarkedError:
+            raise _already_marked(time) from None
+        for number, worst in enumerate(self.errors):
+            self.errors[number] = max(worst, luma.replace(functools.partial(self._marker.write, number)))
+            yield
+        self._done += 1
+        if self._frames:
+            progress_hook.get()(self._done, self._frames, "frame")
 
-    def _open_output(self) -> Video:
-        return Video(self._target, self._container.demuxer, self._options.max_pixels, self._options.threads)
 
-    def _margins(self, payload: bytes) -> list[float | None]:
-        """By stretch of the output: the margin of as many frames as it takes to be clear, or None."""
-        margins: list[float | None] = []
-        with self._open_output() as output:
-            for stretch in Sampler(output).spread(self._survey.seconds, _CHECKED_STRETCHES):
-                best: float | None = None
-                shots: list[Shot] = []
-                for finding in FrameReader(self._options.key, threads=self._options.threads).unmoved(
-                    stretch, shots, []
-                ):
-                    if finding.detection.payload == payload:
-                        best = max(finding.detection.margin_db, -math.inf if best is None else best)
-                        if best >= _CLEAR_MARGIN_DB:
-                            break
-                margins += [best] * bool(shots)
-        return margins
+def _already_marked(time: float) -> AlreadyMarkedError:
+    return AlreadyMarkedError(
+        f"the video already carries a mark under this key, at {time:.1f} s; mark the original instead"
+    )

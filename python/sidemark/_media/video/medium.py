@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
-from ..._atomic import sha256_of
+from ..._atomic import Contents, parts_of, sha256_of
 from ..._codecs import (
     CONTAINERS,
     VIDEO_SUFFIXES,
@@ -19,18 +18,22 @@ from ..._codecs import (
     WholeFile,
     container_of_contents,
     container_of_name,
+    credential_boxes,
     extensions_in,
     is_truncated,
     not_kept,
 )
 from ..._errors import FileError, InputError, MissingExtraError
 from ..._reading import Detection, FrameReader
+from ..._spool import spooled
 from ..._streams import NO_PATH, naming
+from ..._tracing import Rgb
+from ..footage import Footage
 from ..options import MarkOptions, ReadOptions
 from ..protocol import Marker, Medium, progress_hook
 
 if TYPE_CHECKING:
-    from .reading import Opener
+    from ..._codecs.video import VideoFile
 
 _TRUNCATED = "the video is cut short"
 
@@ -60,16 +63,16 @@ class VideoMedium(Medium):
         with naming(self.source.name):
             if original:
                 raise InputError("it is a video, and an original helps only with images")
-            opener, is_cut = self.opener(options.threads), is_truncated(self.source.file, self.container)
+            film, is_cut = self.film(options.threads), is_truncated(self.source.file, self.container)
             from .reading import every_mark, first_mark
 
             try:
                 if options.every:
                     marks = every_mark(
-                        opener, reader, options.search, lambda share: hook(round(100 * share), 100, "%")
+                        film, reader, options.search, lambda share: hook(round(100 * share), 100, "%")
                     )
                 else:
-                    marks = list(filter(None, [first_mark(opener, reader, options.search)]))
+                    marks = list(filter(None, [first_mark(film, reader, options.search)]))
             except FileError:
                 if not is_cut:
                     raise
@@ -78,34 +81,89 @@ class VideoMedium(Medium):
                 raise FileError(_TRUNCATED)
         return marks
 
-    def marker(self, options: MarkOptions, output: Path = NO_PATH, format: str | None = None) -> Marker:
+    def marker(
+        self, options: MarkOptions, output: Path = NO_PATH, format: str | None = None, *, course: bytes = b""
+    ) -> Marker:
         with naming(self.source.name):
+            self._check_markable()
             target, warnings = _target(self.container, self.source.path, format, output)
             options = replace(options, threads=options.threads + options.idle_threads)
-            opener = self.opener(options.threads)
-            if is_truncated(self.source.file, self.container):
-                raise FileError(_TRUNCATED)
+            film = self.film(options.threads)
             lost = (
                 () if options.strip_metadata else not_kept(*extensions_in(self.source.file, self.container))
             )
         from .marking import VideoMarker
 
-        return VideoMarker(self.source, opener, options, output, target, [*warnings, *lost])
+        containers = self.container, target
+        return VideoMarker(self.source, film, options, output, containers, [*warnings, *lost], course)
+
+    def _check_markable(self) -> None:
+        if not self.container.muxer:
+            raise InputError(
+                f"it is a video in {self.container.name}, which can be read but not marked; "
+                "convert it to MP4, MOV, MKV or WebM"
+            )
+        if is_truncated(self.source.file, self.container):
+            raise FileError(_TRUNCATED)
 
     def picture(self, *, salvage: bool = False) -> FirstFrame:
-        raise FileError(f"{self.source.name}: it is a video, which only embed and extract take")
+        raise FileError(f"{self.source.name}: it is a video, and this takes a picture")
 
     def whole(self, *, salvage: bool = False) -> WholeFile:
-        raise InputError(
-            f"{self.source.name}: it is a video, and Sidemark signs and verifies only still pictures"
+        raise FileError(f"{self.source.name}: it is a video, and this takes a picture")
+
+    def footage(self, threads: int = 1) -> Footage:
+        with naming(self.source.name):
+            film = self.film(threads)
+        from .footage import VideoFootage
+
+        return VideoFootage(self.source.name, film, self._check_markable)
+
+    def contents(self) -> tuple[BinaryIO, str]:
+        with naming(self.source.name):
+            return self.source.file, self.container.media_type
+
+    def as_parent(self) -> tuple[Contents, str]:
+        file, media_type = self.contents()
+        with naming(self.source.name):
+            has_credentials = self.container.demuxer == "mov" and credential_boxes(file)
+            return spooled(parts_of(file), None) if has_credentials else b"", media_type
+
+    def digests(self) -> tuple[bytes, bytes]:
+        with naming(self.source.name):
+            film = self.film(1)
+            from ..._codecs.video import rendering_digest, stream_digest
+
+            return stream_digest(film), rendering_digest(film)
+
+    def differs_only_in_credentials(self, other: Medium) -> bool:
+        def tags(medium: VideoMedium) -> dict[str, str]:
+            with naming(medium.source.name), medium.film(1).open() as video:
+                return dict(video.container.metadata)
+
+        return isinstance(other, VideoMedium) and (self.digests(), tags(self)) == (
+            other.digests(),
+            tags(other),
         )
 
-    def opener(self, threads: int) -> Opener:
-        if find_spec("av") is None:
-            raise MissingExtraError("a video needs the video extra: pip install 'sidemark[video]'")
-        from ..._codecs.video import Video
+    def film(self, threads: int) -> VideoFile:
+        _require_pyav()
+        from ..._codecs.video import VideoFile
 
-        return partial(Video, self.source.file, self.container.demuxer, self.source.max_pixels, threads)
+        return VideoFile(self.source.file, self.container.demuxer, self.source.max_pixels, threads)
+
+
+def frames_of(passage: bytes) -> list[Rgb]:
+    """Those of a `Passage`."""
+    _require_pyav()
+    from ..._codecs.video import rgb_of, unpacked_frames
+
+    return [rgb_of(frame) for frame in unpacked_frames(passage)]
+
+
+def _require_pyav() -> None:
+    if find_spec("av") is None:
+        raise MissingExtraError("a video needs the video extra: pip install 'sidemark[video]'")
 
 
 def _target(own: Container, source: Path, name: str | None, output: Path) -> tuple[Container, list[str]]:

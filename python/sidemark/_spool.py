@@ -1,0 +1,52 @@
+"""Temporary files for what is too large to hold in memory."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ._atomic import Contents, describe, parts_of
+from ._errors import FileError
+
+
+class Spool(io.BufferedRandom):
+    """It has no name, and is gone once it is dropped. Another process gets its bytes."""
+
+    def __init__(self, folder: Path | None) -> None:
+        with tempfile.TemporaryFile(dir=folder, prefix=".sidemark-") as file:
+            super().__init__(io.FileIO(os.dup(file.fileno()), "r+"))
+        self._folder = folder
+
+    def sibling(self) -> Spool:
+        """An empty one on the same disk."""
+        return spooled((), self._folder)
+
+    def __reduce_ex__(self, _: object) -> tuple[Any, ...]:
+        return bytes, (b"".join(parts_of(self)),)
+
+    def __del__(self) -> None:
+        with contextlib.suppress(OSError, ValueError):  # a full disk has been reported already
+            self.close()
+
+
+def spooled(parts: Iterable[bytes], folder: Path | None) -> Spool:
+    try:
+        spool = Spool(folder)
+        for part in parts:
+            spool.write(part)
+        spool.flush()
+    except OSError as error:
+        raise FileError(f"cannot write a temporary file: {describe(error)}") from error
+    return spool
+
+
+def stream_of(data: Contents) -> BinaryIO:
+    """At its start."""
+    stream = io.BytesIO(data) if isinstance(data, bytes | bytearray | memoryview) else data
+    stream.seek(0)
+    return stream
