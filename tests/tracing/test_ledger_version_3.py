@@ -23,7 +23,18 @@ def ledger(tmp_path):
 def test_its_copies_are_traced(ledger):
     for name in ("Alice", "Bob"):
         assert [each.name for each in ledger.trace(SAMPLE / f"{name.lower()}.jpg", KEY).recipients] == [name]
-    assert ledger.summary().by_original == {Path("/sample/page.png"): 1, Path("/sample/photo.png"): 1}
+    assert ledger.summary().by_original == {
+        Path("/sample", name): 1 for name in ("film.mp4", "page.png", "photo.png")
+    }
+
+
+def test_its_film_is_traced_and_its_credentials_are_recovered(ledger):
+    (found,) = ledger.trace(SAMPLE / "carol.mp4", KEY).recipients
+    assert (found.name, found.span, found.original_span) == ("Carol", (0, 0.8), (0, 0.8))
+    stripped = (SAMPLE / "carol.mp4").read_bytes().replace(b"uuid", b"free", 1)
+    assert ledger.verify(stripped, KEY, trust=SAMPLE / "root.pem") == sidemark.Verification(
+        "recovered", "identical", "Sample signer", trusted=True
+    )
 
 
 def test_the_mark_that_its_page_holds_names_nobody(ledger):
