@@ -30,7 +30,7 @@ def clips_in(folder: Path) -> list[Path]:
 
 
 def film_of(data: bytes) -> VideoFile:
-    return VideoFile(io.BytesIO(data), container_of_contents(data[:600]).demuxer, 10**9)
+    return VideoFile(io.BytesIO(data), container_of_contents(data[:1024]).demuxer, 10**9)
 
 
 def opened(data: bytes) -> Video:

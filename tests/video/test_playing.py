@@ -1,5 +1,6 @@
 """What a player shows and plays stays the same, whatever the headers say and whichever the containers are."""
 
+import contextlib
 import itertools
 import re
 import struct
@@ -146,6 +147,75 @@ def test_packets_of_sound_that_share_a_time():
     assert len(sound_of("b.mp4")) == pytest.approx(len(sound_of("a.webm")), abs=200)
 
 
+def last_sound(path):
+    times = [
+        float(each["pts_time"]) for each in probe(path, "packets")["packets"] if each["codec_type"] == "audio"
+    ]
+    return times[-1]
+
+
+def test_packets_shorter_than_a_millisecond_do_not_drift():
+    ffmpeg(f"{FRACTAL} {SWEEP} -t 0.5 -r 10 {H264} -c:a truehd -strict -2 a.mkv")
+    marked("a.mkv", "b.mkv", quality=90)
+    assert last_sound("b.mkv") == pytest.approx(last_sound("a.mkv"), abs=0.002)
+
+
+@pytest.mark.parametrize("output", ["b.mov", "b.mp4"])
+def test_a_gap_in_the_sound_becomes_silence(output):
+    ffmpeg(f"{FRACTAL} {SWEEP} -t 3 -r 2 {H264} -af aselect=not(between(t\\,0.3\\,2.6)) -c:a pcm_s16le a.mkv")
+    marked("a.mkv", output, quality=90)
+    sound = sound_of(output)
+    assert len(sound) / 8000 == pytest.approx(3, abs=0.05)
+    assert np.abs(sound[3000:20000]).max() < 0.01 < np.abs(sound[21500:23000]).max()
+
+
+def test_a_muted_track_stays_muted():
+    ffmpeg(f"{FRACTAL} {SWEEP} -t 0.3 {H264} a.mp4")
+
+    def muted(kind, body):
+        is_sound = kind == b"tkhd" and body[36:38] == b"\1\0"
+        return body[:3] + b"\2" + body[4:36] + b"\0\x40" + body[38:] if is_sound else body
+
+    Path("a.mp4").write_bytes(rewritten(Path("a.mp4").read_bytes(), muted) + box(b"sefd", b"slow motion"))
+    assert marked("a.mp4", "b.mp4", quality=90).warnings == ("not kept: the box sefd",)
+    header = Path("b.mp4").read_bytes().split(b"tkhd")[2]
+    assert (header[3] & 1, header[36:38]) == (0, b"\0\x40")
+
+
+@pytest.mark.parametrize("start", [0, 600])
+def test_ordered_chapters_are_refused_if_they_hide_a_part(clip, start):
+    Path("a.txt").write_text(f";FFMETADATA1\n[CHAPTER]\nTIMEBASE=1/1000\nSTART={start}\nEND=1000\ntitle=A\n")
+    ffmpeg(f"-i {clip} -i a.txt -map_metadata 1 -c copy -write_crc32 0 a.mkv")
+    if start:
+        assert "not kept: the chapters' times" in marked("a.mkv", "b.mp4", quality=90).warnings
+    data = Path("a.mkv").read_bytes()
+    assert data.count(b"\x45\xdb\x81\x01") == 1  # the flag of the default edition gives way
+    Path("a.mkv").write_bytes(data.replace(b"\x45\xdb\x81\x01", b"\x45\xdd\x81\x01"))
+    with pytest.raises(sidemark.EmbedError, match="ordered") if start else contextlib.nullcontext():
+        marked("a.mkv", "b.mkv", quality=90)
+    assert Path("b.mkv").exists() == (not start)
+
+
+@pytest.mark.parametrize(
+    ("codec", "output"), [("-c:v mpeg4 -q:v 2", "b.mp4"), ("-c:v mpeg4 -q:v 2", "b.mkv"), (VP8, "b.webm")]
+)
+def test_the_full_range_looks_the_same_in_a_codec_that_does_not_state_it(codec, output):
+    ffmpeg(f"{FRACTAL} -t 0.2 -vf scale=out_range=pc -color_range pc {codec} a.mkv")
+    marked("a.mkv", output, quality=95)
+    old, new = (
+        np.frombuffer(ffmpeg(f"-i {each} -f rawvideo -pix_fmt rgb24 -"), "u1") for each in ("a.mkv", output)
+    )
+    assert np.abs(new.astype(float) - old).mean() < 2.5
+    if output != "b.mp4":
+        assert video_stream(output)["color_range"] == video_stream("a.mkv")["color_range"]
+
+
+def test_the_shape_of_a_film_for_two_eyes(clip):
+    ffmpeg(f"-i {clip} -t 0.3 -vf setsar=3/2 {H264} -metadata:s:v stereo_mode=left_right a.mkv")
+    marked("a.mkv", "b.mkv", quality=90)
+    assert video_stream("b.mkv")["sample_aspect_ratio"] == video_stream("a.mkv")["sample_aspect_ratio"]
+
+
 def test_a_frame_that_is_held_near_the_end():
     ffmpeg(
         f"{FRACTAL} -vf trim=end_frame=12,setpts=(N/25+20*gte(N\\,10))/TB -fps_mode vfr {H264} -bf 0 a.mp4"
@@ -278,6 +348,7 @@ def test_a_stated_rate_of_1000_changes_nothing():
 def test_other_containers_are_read_but_not_marked(film, name, options):
     ffmpeg(f"-i {film[1]} -t 1 {options.replace('q:v 2', 'q:v 9') if 'ogv' in name else options} {name}")
     assert payload_in(name) == PAYLOAD
+    assert not name.endswith("ts") or payload_in(Path(name).read_bytes()[100:]) == PAYLOAD
     with pytest.raises(sidemark.InputError, match="can be read but not marked"):
         marked(name, "b.mp4")
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from .formats import format_of_contents
+from .metadata import C2PA
 
 
 class Container(NamedTuple):
@@ -34,25 +35,60 @@ CONTAINERS = (
 )
 # Leaks come in these too.
 _ONLY_READ = (
-    Container("MPEG-TS", (".ts", ".mts", ".m2ts", ".m2t"), rb"(?:G.{187}){3}G|(?:.{4}G.{187}){3}", "mpegts"),
     Container("AVI", (".avi",), rb"RIFF....AVI ", "avi"),
     Container("FLV", (".flv",), rb"FLV\x01", "flv"),
     Container("MPEG-PS", (".mpg", ".mpeg", ".vob"), rb"\0\0\x01\xba", "mpeg"),
     Container("WMV", (".wmv", ".asf"), rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11", "asf"),
     Container("Ogg", (".ogv",), rb"OggS\0", "ogg"),
     Container("MXF", (".mxf",), rb"\x06\x0e\x2b\x34\x02\x05\x01\x01", "mxf"),
+    # A capture may start in the middle of a packet.
+    Container("MPEG-TS", (".ts", ".mts", ".m2ts"), rb".{0,191}?(?:(?:G.{187}){4}|(?:G.{191}){4})G", "mpegts"),
 )
 # Other names of the same containers, and videos that get a refusal, which is better than silence.
-_OTHER_SUFFIXES = (".3gp", ".3g2", ".f4v", ".qt", ".mk3d", ".divx", ".dv", ".rm", ".rmvb", ".y4m", ".m2v")
+_OTHER_SUFFIXES = (
+    *(
+        ".3gp",
+        ".3g2",
+        ".f4v",
+        ".qt",
+        ".lrv",
+        ".insv",
+        ".m4s",
+        ".ismv",
+        ".mk3d",
+        ".divx",
+        ".ogm",
+        ".m2t",
+        ".trp",
+    ),
+    *(
+        ".mod",
+        ".tod",
+        ".m2v",
+        ".dv",
+        ".rm",
+        ".rmvb",
+        ".y4m",
+        ".ivf",
+        ".h264",
+        ".264",
+        ".h265",
+        ".hevc",
+        ".wtv",
+    ),
+)
 VIDEO_SUFFIXES = frozenset(
     (*(suffix for each in (*CONTAINERS, *_ONLY_READ) for suffix in each.suffixes), *_OTHER_SUFFIXES)
 )
 
 _MOST_BOXES, _LONGEST_CREDENTIALS = 2**20, 2**26
+_USUAL_BOXES = re.findall(
+    rb"\w+", b"ftyp moov mdat free skip wide pnot pdin moof mfra sidx ssix styp prft emsg"
+)
 # What FFmpeg passes over, by the identifier of its box.
 _EXTENSIONS = {
     "be7acfcb97a942e89c71999491e3afac": "XMP",
-    "d8fec3d61b0e483c92975828877ec481": "Content Credentials",
+    "d8fec3d61b0e483c92975828877ec481": C2PA,
 }
 
 
@@ -85,6 +121,8 @@ def extensions_in(file: BinaryIO, container: Container) -> Iterator[str]:
             file.seek(body)
             if name := _EXTENSIONS.get(file.read(16).hex()):
                 yield name
+        elif kind.isalnum() and kind not in _USUAL_BOXES:  # such as Samsung's slow motion, or Sony's XML
+            yield f"the box {kind.decode()}"
 
 
 def credential_boxes(file: BinaryIO) -> bytes:
@@ -92,7 +130,7 @@ def credential_boxes(file: BinaryIO) -> bytes:
     found = []
     for kind, body, end in list(top_boxes(file)):
         file.seek(body)
-        if kind == b"uuid" and _EXTENSIONS.get(file.read(16).hex()) == "Content Credentials":
+        if kind == b"uuid" and _EXTENSIONS.get(file.read(16).hex()) == C2PA:
             found.append(file.read(min(end - body, _LONGEST_CREDENTIALS)))
     return b"".join(found)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 from .model import Codec
 
-SIGNATURE_BYTES = 600  # MPEG-TS is known only by a byte that starts each of its packets
+SIGNATURE_BYTES = 1024  # MPEG-TS is known only by a byte that starts each of its packets
 
 
 class Format(NamedTuple):

@@ -29,6 +29,7 @@ class Canvas:
     crop: Crop
     pixel_shape: Fraction | None
     is_transparent: bool
+    is_limited: bool = False  # in range, whatever the source's is
 
     @classmethod
     def of(cls, source: VideoFile) -> Canvas:
@@ -60,7 +61,7 @@ class Canvas:
 
     @property
     def is_full_range(self) -> bool:
-        return is_full_range(self.first) and not self.is_rgb
+        return is_full_range(self.first) and not (self.is_rgb or self.is_limited)
 
     def fitted(self, frame: av.VideoFrame, layout: str) -> av.VideoFrame:
         """A frame of another shape gets black bars."""

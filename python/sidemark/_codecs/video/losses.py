@@ -40,6 +40,9 @@ def traits_of(video: Video, first: av.VideoFrame) -> dict[str, object]:
     traits: dict[str, object] = {_SIDE_DATA[kind]: True for kind in kinds if kind in _SIDE_DATA}
     traits |= {
         "chapters": len(video.container.chapters()),
+        "the chapters' times": [
+            round(each["start"] * (each["time_base"] or 0), 1) for each in video.container.chapters()
+        ],
         "interlacing": first.interlaced_frame,
         "the shape of its pixels": shape not in (None, 0, 1) and round(float(shape or 1), 2),
         "the rotation": turn_of(first),

@@ -13,13 +13,18 @@ from av.stream import Stream
 from .source import Packet
 
 _PRE_ROLL = 4  # packets: a decoder needs up to 80 ms before the first that is heard
+_LEAST_GAP = Fraction(1, 100)  # seconds
 
 
 class SoundClock:
     """For one of the output's streams, whose header has been written."""
 
     def __init__(self, stream: Stream, *, has_edit_list: bool) -> None:
-        self._tick = stream.time_base or Fraction(1, 1000)
+        # Matroska lets packets share a time, and some are shorter than its millisecond.
+        self._tick = (stream.time_base or Fraction(1, 1000)) * has_edit_list
+        name = stream.codec_context.codec.canonical_name if stream.codec_context else ""
+        self._ignores_gaps = has_edit_list and name.startswith(("pcm_s", "pcm_f"))
+        self._end: Fraction | None = None
         self._hidden: deque[Packet] = deque(maxlen=_PRE_ROLL * has_edit_list)
         self._last: Fraction | None = None
 
@@ -28,9 +33,24 @@ class SoundClock:
         if not packet.is_discard:
             while self._hidden:
                 yield self._in_order(self._hidden.popleft())
+            yield from self._silence_before(packet)
             yield self._in_order(packet)
         elif self._last is None and (packet.pts or 0) < 0:  # the new file's edit list hides this too
             self._hidden.append(packet)
+
+    def _silence_before(self, packet: Packet) -> Iterator[Packet]:
+        """A MOV plays plain samples one after another, whatever their times."""
+        if not (self._ignores_gaps and packet.duration and packet.pts is not None):
+            return
+        length = packet.duration * packet.time_base
+        while self._end is not None and packet.pts * packet.time_base - self._end > max(
+            length / 2, _LEAST_GAP
+        ):
+            silence: Packet = av.Packet(bytes(packet.size))
+            silence.time_base, silence.duration, silence.is_keyframe = packet.time_base, packet.duration, True
+            silence.pts, self._end = round(self._end / packet.time_base), self._end + length
+            yield self._in_order(silence)
+        self._end = (packet.pts + packet.duration) * packet.time_base
 
     def _in_order(self, packet: Packet) -> Packet:
         """Chrome gives two packets one time, and a cut can make time step back."""
@@ -50,6 +70,7 @@ class SoundConverter:
         self._source, self._target = source, target
         self._graph: av.filter.Graph | None = None
         self._kind: tuple[object, ...] = ()
+        self._end: Fraction | None = None
 
     def packets(self, packet: Packet | None) -> Iterator[Packet]:
         """None ends the track."""
@@ -61,10 +82,26 @@ class SoundConverter:
             if (kind := (frame.format.name, frame.layout.name, frame.rate)) != self._kind:
                 yield from self._through(None)
                 self._graph, self._kind = self._graph_for(frame), kind
+            for silence in self._silence_before(frame):
+                yield from self._through(silence)
             yield from self._through(frame)
         if packet is None:
             yield from self._through(None)
             yield from self._target.encode(None)
+
+    def _silence_before(self, frame: av.AudioFrame) -> Iterator[av.AudioFrame]:
+        """A second at a time. The filter would make all of a long gap's at once."""
+        if frame.pts is None or not frame.time_base:
+            return
+        start = frame.pts * frame.time_base
+        while self._end is not None and start - self._end > 1:
+            silence = av.AudioFrame(frame.format.name, frame.layout, frame.rate)
+            for plane in silence.planes:
+                plane.update(bytes([128 * frame.format.name.startswith("u8")]) * plane.buffer_size)
+            silence.rate, silence.time_base = frame.rate, frame.time_base
+            silence.pts, self._end = round(self._end / frame.time_base), self._end + 1
+            yield silence
+        self._end = start + Fraction(frame.samples, frame.rate)
 
     def _graph_for(self, frame: av.AudioFrame) -> av.filter.Graph:
         graph, target = av.filter.Graph(), self._target

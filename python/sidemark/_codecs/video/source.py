@@ -137,6 +137,7 @@ class Video(Demuxer):
             self.container.close()
             raise
         self.time_base = stream.time_base or Fraction(1, 1000)
+        self.stated_range = stream.codec_context.color_range  # a decoder overwrites it
         self._decoder = decoder = _decoder_of(stream, with_alpha)
         # FFmpeg counts its padding too, so this only stops a frame that is far larger than the header says.
         decoder.options = {"max_pixels": str(int(min(4 * source.max_pixels + 2**16, 2**31 - 1)))}

@@ -9,8 +9,8 @@ from typing import BinaryIO, NamedTuple
 from ..containers import top_boxes
 
 _LONGEST_HEADER = 2**28  # bytes
-_SEGMENT, _CLUSTER, _TRACKS, _TRACK_ENTRY = 0x18538067, 0x1F43B675, 0x1654AE6B, 0xAE
-_MOST_ELEMENTS = 1000  # before the first frame
+_SEGMENT, _TRACKS, _TRACK_ENTRY = 0x18538067, 0x1654AE6B, 0xAE
+_MOST_ELEMENTS = 100_000
 
 
 class Node(NamedTuple):
@@ -67,13 +67,15 @@ def elements_in(file: BinaryIO, parent: Node) -> Iterator[Node]:
         place = end
 
 
-def track_entries(file: BinaryIO) -> list[Node]:
+def segment_elements(file: BinaryIO) -> Iterator[Node]:
     whole = Node(0, 0, 0, file.seek(0, 2))
     for segment in (each for each in elements_in(file, whole) if each.kind == _SEGMENT):
-        for each in elements_in(file, segment._replace(end=whole.end)):  # a live recording leaves it open
-            if each.kind in (_TRACKS, _CLUSTER):
-                return [entry for entry in elements_in(file, each) if entry.kind == _TRACK_ENTRY]
-    return []
+        yield from elements_in(file, segment._replace(end=whole.end))  # a live recording leaves it open
+
+
+def track_entries(file: BinaryIO) -> list[Node]:
+    tracks = next((each for each in segment_elements(file) if each.kind == _TRACKS), None)
+    return [each for each in elements_in(file, tracks) if each.kind == _TRACK_ENTRY] if tracks else []
 
 
 def element(kind: int, *parts: bytes) -> bytes:

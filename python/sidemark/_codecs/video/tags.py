@@ -36,6 +36,7 @@ class MovieTags:
             movie = movie_box(source)
             for holder in boxes_in(source, movie, b"udta"):
                 self._user_data += self._kept(source, holder)
+            self.lost += ["a track's own metadata" for _ in boxes_in(source, movie, b"trak", b"meta")]
             self._keyed = [self._metadata(source, each) for each in boxes_in(source, movie, b"meta")]
 
     @property
@@ -48,7 +49,11 @@ class MovieTags:
             room = len(_keyed(self._tags)) + len(self._location())
             kept = {name: value for name, value in self._tags.items() if name.lower() != _ROOM_TAG}
         room += len(self._comment.encode(errors="surrogateescape")) * (self._source is None)
-        return kept | {_ROOM_TAG: " " * (room + _SPARE_BYTES)} if self._tags or self._user_data else kept
+        return (
+            kept | {_ROOM_TAG: " " * (room + _SPARE_BYTES)}
+            if self._tags or self._user_data or self._keyed
+            else kept
+        )
 
     def write(self, file: BinaryIO, found: Mapping[str, str]) -> None:
         """In place. `found` are the tags that FFmpeg reads from what it wrote."""

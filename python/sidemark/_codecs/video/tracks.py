@@ -19,6 +19,7 @@ _TECHNICAL_TAG = re.compile(
     re.IGNORECASE,
 )
 _FONT = re.compile(r"font|opentype|truetype")
+_TRIMMED = "an edit list trims its subtitles, so they may now show early"
 _AUDIO_BIT_RATE = 96_000  # for each channel
 _USUAL_SOUND = {
     "mp4": re.compile("aac|opus|mp3|e?ac3|alac"),
@@ -65,6 +66,8 @@ class Tracks:
         if (index := packet.stream_index) in self._converted:
             yield from self._timed(index, self._converted[index].packets(packet))
         elif index in self._streams:
+            if packet.is_discard and packet.stream.type == "subtitle" and _TRIMMED not in self.warnings:
+                self.warnings.append(_TRIMMED)
             yield from self._timed(index, [packet])
 
     def flushed(self) -> Iterator[Packet]:
@@ -110,6 +113,8 @@ class Tracks:
         self.warnings.append(
             f"the sound is now {name}, since this container does not suit {_codec_of(stream)}"
         )
+        if channels < stream.codec_context.layout.nb_channels:
+            self.warnings.append(f"the sound now has only {channels} channels")
         layouts = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
         copy = self._output.add_stream(
             encoder, 48000, layout=layouts[channels - 1], bit_rate=_AUDIO_BIT_RATE * channels

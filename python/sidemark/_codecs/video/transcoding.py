@@ -6,6 +6,7 @@ import contextlib
 import math
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import BinaryIO, NamedTuple
 
 import av
@@ -19,6 +20,7 @@ from .encoders import Encoding, Rate, keeping_priority
 from .geometry import ROOM_FOR_SHAPE, write_shape
 from .losses import tags_of
 from .source import Demuxer, Packet, Video, VideoFile
+from .switches import Switch, switches_of, write_switches
 from .tags import MovieTags
 from .tracks import Tracks, own_tags
 from .views import FileView
@@ -27,6 +29,11 @@ from .views import FileView
 Change = Callable[[av.VideoFrame, float], Iterable[object]]
 
 _SHORTEST_GROUP = 0.1  # seconds: a codec with nothing but key frames says nothing by them
+# Matroska states the shape of one eye's picture.
+_FOR_EACH_EYE = {
+    **dict.fromkeys(("left_right", "right_left", "col_interleaved_rl", "col_interleaved_lr"), Fraction(1, 2)),
+    **dict.fromkeys(("top_bottom", "bottom_top", "row_interleaved_rl", "row_interleaved_lr"), Fraction(2)),
+}
 
 
 class Transcoded(NamedTuple):
@@ -55,8 +62,8 @@ class Transcoder:
         """The `targets` are emptied first."""
         with self._source.open(with_alpha=True) as video:
             tags = {} if self._strips else own_tags(video.container.metadata)
-            has_boxes = self._source.demuxer == "mov" and not self._strips
-            movie = MovieTags(tags, self._source.file if has_boxes else None) if self._is_movie else None
+            movie_source = self._source.file if self._source.demuxer == "mov" else None
+            movie = MovieTags(tags, None if self._strips else movie_source) if self._is_movie else None
             try:
                 with contextlib.ExitStack() as files:
                     outputs = [files.enter_context(self._opened(target)) for target in targets]
@@ -66,11 +73,12 @@ class Transcoder:
                     pictures = [_Picture(*each, self._encoding) for each in zip(outputs, tracks, strict=True)]
                     count, was_resized = self._copy(video, pictures, tracks[0], change)
                     kept = set() if self._strips else tags_of(video, tracks[0].pairs(video))
-                    track = tracks[0].picture.index
+                    track, eyes = tracks[0].picture.index, video.stream.metadata.get("stereo_mode", "")
+                    switches = switches_of(movie_source, tracks[0].pairs(video))
             except av.FFmpegError as error:
                 raise FileError(f"cannot write the video: {describe(error)}") from error
         for target in targets:
-            self._complete(target, movie, track)
+            self._complete(target, movie, switches, track, eyes)
         warnings = [*tracks[0].warnings, *self._encoding.canvas.warnings(was_resized=was_resized)]
         warnings += [f"not kept: {each}" for each in (movie.lost if movie else ())]
         if video.damaged_frames:
@@ -149,15 +157,18 @@ class Transcoder:
         copy(tracks.flushed())
         return count, was_resized
 
-    def _complete(self, target: BinaryIO, movie: MovieTags | None, track: int) -> None:
+    def _complete(
+        self, target: BinaryIO, movie: MovieTags | None, switches: list[Switch], track: int, eyes: str
+    ) -> None:
         """Adds what FFmpeg cannot be told to write."""
         canvas = self._encoding.canvas
         if movie:
             with Demuxer(VideoFile(target, "mov", self._source.max_pixels)) as written:
                 found = dict(written.container.metadata)
             movie.write(target, found)
+            write_switches(target, switches)
         elif self._needs_shape and canvas.pixel_shape:
-            write_shape(target, track, canvas.size, canvas.pixel_shape)
+            write_shape(target, track, canvas.size, canvas.pixel_shape * _FOR_EACH_EYE.get(eyes, 1))
 
 
 class _Picture:

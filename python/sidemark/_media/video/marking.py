@@ -32,6 +32,7 @@ from ..._codecs.video import (
     lost_tags,
     lost_traits,
     predicted_bytes,
+    refuse_ordered_chapters,
     traits_of,
     worst_seconds,
 )
@@ -43,7 +44,7 @@ from ..._streams import NO_PATH, naming
 from ..options import MarkOptions
 from ..protocol import EmbedReport, MarkedFile, growth_warnings, progress_hook
 from .checking import Margins, is_enough, margin_warnings, margins_of
-from .rates import GOOD_DB, Outcome, RateSearch
+from .rates import GOOD_DB, LARGEST, Outcome, RateSearch
 from .reading import first_mark
 
 _ROUNDS = ((1.0, 1.0), (1.5, 1.5), (2.5, 3.0))  # factors on the automatic amplitude, and on the size
@@ -98,6 +99,8 @@ class VideoMarker:
     def _use(self, canvas: Canvas) -> None:
         options = self._options
         with self._film.open() as video:
+            if self._film.demuxer == "matroska":
+                refuse_ordered_chapters(self._film.file, video)
             self._encoding = Encoding(video, canvas, self._container.muxer, options.threads)
             self._traits = traits_of(video, canvas.first)
         self._transcoder = Transcoder(
@@ -117,10 +120,7 @@ class VideoMarker:
                 number, draft, margins = self._readable(payload, upcoming)
         options = self._options
         warnings = [*self._warnings, *self._encoding.warnings, *draft.warnings, *self._about(number, draft)]
-        warnings += [
-            *margin_warnings(margins),
-            *growth_warnings(draft.outcome.file_bytes, self._source_bytes),
-        ]
+        warnings += margin_warnings(margins)
         lowest = min(each for each in margins if each is not None)
         strength = options.strength * (1 if options.psnr else _ROUNDS[number][0])
         draft.file.seek(0)
@@ -216,10 +216,12 @@ class VideoMarker:
         if self._options.quality is not None and self._encoding.codec.quantisers is None:
             yield f"quality has no effect on {self._encoding.codec.name}"
         if number:
-            yield (
-                "the video was encoded again with more bits or a stronger mark, so that it can be read; "
-                f"it is {draft.outcome.file_bytes / self._source_bytes:.2f} times the size of the input"
-            )
+            yield "the video was encoded again with more bits or a stronger mark, so that it can be read"
+        sizes = draft.outcome.file_bytes, self._source_bytes
+        if self._options.quality is None and sizes[0] > LARGEST * sizes[1]:
+            yield f"the output is {sizes[0] / sizes[1]:.2f} times the size of the input"
+        else:
+            yield from growth_warnings(*sizes)
         if (worst := draft.outcome.worst).psnr_db < self._good_db:
             level = math.floor(10 * worst.psnr_db) / 10
             yield (

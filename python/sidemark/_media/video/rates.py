@@ -14,7 +14,7 @@ from ..._codecs.video import FINENESSES, Encoding, Rate, Second, Survey
 
 GOOD_DB = 38.0  # of luma, in every second
 _AMPLE_DB = 46.0  # above this, a smaller file than the source is no reason to try again
-_LARGEST, _AIM, _SMALLEST = 1.2, 1.1, 0.85  # of the source's size
+LARGEST, _AIM, _SMALLEST = 1.2, 1.1, 0.85  # of the source's size
 _CLOSE_TO_LARGEST = 0.94
 _MOST_BITS_A_PIXEL = 2.0  # a lossless source's bit rate would be wasted
 _SHORT_FRAMES = 300
@@ -38,7 +38,7 @@ class RateSearch:
         self._encoding, self._survey, self._good_db = encoding, survey, good_db
         self._pixels = math.prod(encoding.canvas.size) * survey.frames
         self._usual = more * min(survey.byte_count, _MOST_BITS_A_PIXEL * self._pixels / 8)
-        self._largest_file = more * _LARGEST * source_bytes
+        self._largest_file = more * LARGEST * source_bytes
         self._sizes: list[
             tuple[float, float]
         ] = []  # each fineness that was tried, and the bytes that it gave
