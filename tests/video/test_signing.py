@@ -91,9 +91,54 @@ def test_foreign_footage_is_named_and_a_moved_mark_is_different(signed):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "place", "value"),
+    [
+        (b"sowt", 0, b"twos"),
+        (b"sowt", 28, b"\x56\x22"),
+        (b"mvhd", 24, b"\0\3"),
+        (b"tkhd", 40, b"\0\1"),
+        (b"elst", 20, b"\0\0"),
+    ],
+)
+def test_how_a_stripped_file_is_played_counts(signed_mov, name, place, value):
+    ledger, data = signed_mov
+    assert ledger.verify(data, KEY).picture == "identical"
+    start = data.index(name, data.index(b"moov")) + place
+    assert ledger.verify(data[:start] + value + data[start + len(value) :], KEY).picture == "edited"
+
+
+@pytest.fixture(scope="module")
+def signed_mov(tmp_path_factory):
+    """Stripped. It opens on black."""
+    folder, output = tmp_path_factory.mktemp("mov"), io.BytesIO()
+    pan(folder / "a.mp4", seconds=0.4)
+    ffmpeg(
+        f"-i {folder}/a.mp4 -f lavfi -t 0.7 -i sine -vf tpad=start=3 -c:a pcm_s16le -crf 12 {folder}/a.mov"
+    )
+    (ledger := sidemark.Ledger(folder / "a.db")).sign(folder / "a.mov", output, KEY, quality=95, **IDENTITY)
+    return ledger, output.getvalue().replace(b"uuid", b"free", 1)
+
+
+def test_a_film_that_opens_on_black_is_not_called_different(signed_mov):
+    Path("a.mov").write_bytes(signed_mov[1])
+    ffmpeg("-i a.mov -crf 14 b.mp4")
+    found = signed_mov[0].verify("b.mp4", KEY)
+    assert (found.picture, found.warnings) == ("edited", ())
+
+
+def test_a_copy_that_cannot_be_signed_is_not_recorded(clip):
+    with pytest.raises(sidemark.InputError, match="cannot hold Content Credentials"):
+        (ledger := sidemark.Ledger("a.db")).issue(clip, "a.webm", "Bob", KEY, **IDENTITY)
+    assert ledger.summary().originals == 0
+
+
 def test_a_signed_input_becomes_the_history_of_a_mov(signed):
     key, output = sidemark.Key.generate(), io.BytesIO()
-    sidemark.Ledger("b.db").sign(signed.file.read_bytes(), output, key, format="mov", quality=90, **IDENTITY)
+    report = sidemark.Ledger("b.db").sign(
+        signed.file.read_bytes(), output, key, format="mov", quality=90, **IDENTITY
+    )
+    assert report.warnings == ()
     found = sidemark.verify(output.getvalue())
     assert (found.picture, [each.source_types for each in found.history]) == (
         "identical",

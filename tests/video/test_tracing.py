@@ -5,11 +5,12 @@ import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from PIL import Image
 
 import sidemark
-from image.pictures import photo
+from image.pictures import OTHER_KEY, photo
 from sidemark._cli import main
 from sidemark._codecs.video import transcoding
 from sidemark._jobs import admission
@@ -143,6 +144,10 @@ def test_a_mark_that_was_moved_to_other_pictures_is_copied(issued, name):
     )
     trace = issued.ledger.trace(name, KEY)
     assert (trace.verdict, trace.recipients[0].name, trace.original) == ("copied", "Bob", issued.film)
+    if name.endswith("mkv"):  # one true frame before it changes nothing
+        graph = "[0]trim=end_frame=1[true];[true][1]concat"
+        ffmpeg(f"-i {issued.film} -i {name} -lavfi {graph} -crf 12 {QUICK} longer.mp4")
+        assert issued.ledger.trace("longer.mp4", KEY).verdict == "copied"
 
 
 def test_what_was_pasted_into_a_clip_is_outlined(issued):
@@ -165,6 +170,39 @@ def test_the_film_is_found_among_many(issued, ledger):
         f"setpts=PTS-STARTPTS[b];[0][b]mix -t 0.6 {QUICK} leak.mp4"
     )
     assert sorted(each.name for each in ledger.trace("leak.mp4", KEY).recipients) == ["Alice", "Bob"]
+
+
+def test_a_blank_frame_is_traced_and_not_called_copied():
+    pan("a.mp4", seconds=0.5)
+    ffmpeg("-i a.mp4 -vf tpad=start=2:color=0x202020 -crf 12 film.mp4")
+    (ledger := sidemark.Ledger("a.db")).issue("film.mp4", "copy.mp4", "Dave", KEY, quality=100)
+    ffmpeg("-i copy.mp4 -frames:v 1 frame.png")
+    trace = ledger.trace("frame.png", KEY)
+    assert (trace.verdict, trace.recipients[0].name, trace.span[0] < 0.2) == ("traced", "Dave", True)
+
+
+def test_each_of_two_versions_of_a_film_is_traced(issued, ledger):
+    ffmpeg(f"-ss 2 -i {issued.film} -crf 14 {QUICK} cut.mp4")
+    ledger.issue("cut.mp4", "daves.mp4", "Dave", KEY, quality=90)
+    for source, name in ((f"-ss 2.5 -i {issued.bob}", "Bob"), ("-ss 0.5 -i daves.mp4", "Dave")):
+        ffmpeg(f"{source} -t 0.5 -crf 26 {QUICK} leak.mp4")
+        assert [each.name for each in ledger.trace("leak.mp4", KEY).recipients] == [name]
+
+
+def test_a_copy_that_was_issued_again_from_another_ledger_names_only_its_last_recipient(issued):
+    ffmpeg(f"-t 0.8 -i {issued.alice} -crf 14 {QUICK} part.mp4")
+    (other := sidemark.Ledger("other.db")).issue("part.mp4", "erins.mp4", "Erin", OTHER_KEY, quality=90)
+    ffmpeg(f"-i erins.mp4 -vf crop=300:220:40:30 -crf 22 {QUICK} leak.mp4")
+    trace = other.trace("leak.mp4", [KEY, OTHER_KEY], other_ledgers=[issued.ledger])
+    assert ([each.name for each in trace.recipients], "part.mp4" in trace.warnings[0]) == (["Erin"], True)
+
+
+def test_copies_side_by_side_are_both_traced(issued):
+    ffmpeg(f"-ss 3 -i {issued.alice} -ss 3 -i {issued.bob} -lavfi hstack -t 0.3 -crf 18 {QUICK} leak.mp4")
+    found = {
+        each.name: np.mean(each.region, axis=0)[0] for each in issued.ledger.trace("leak.mp4", KEY).recipients
+    }
+    assert found == pytest.approx({"Alice": 192, "Bob": 576}, abs=40)
 
 
 def test_a_marked_film_is_refused(issued, ledger):

@@ -18,7 +18,13 @@ _TIFF_TAGS = {b"II": b"\x41\xcd\7\0", b"MM": b"\xcd\x41\0\7"}  # with their type
 _SEGMENT = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)  # of a JPEG: its marker and length
 _APP11, _START_OF_SCAN = b"\xeb", b"\xda"
 _C2PA_BOX = [{"offset": 8, "value": "2P7D1hsOSDySl1goh37EgQ=="}]
-_EMPTY_BOXES = ("/ftyp", "/mfra", "/free", "/skip")  # of a BMFF file: they hold nothing that is shown
+_EMPTY_BOXES = (
+    "/ftyp",
+    "/mfra",
+    "/mfra/tfra",
+    "/free",
+    "/skip",
+)  # of a BMFF file: they hold nothing that is shown
 
 
 class Gaps(NamedTuple):

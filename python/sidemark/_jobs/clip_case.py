@@ -1,15 +1,13 @@
 """The search of a clip, or of one frame, for the marks of the ledger's films.
 
-Each frame is aligned with the film's, and what is left of it is added up: over a stretch, which finds a short
-piece of a splice, and over the whole clip, which finds a faint mark. The frames' own scores give the span.
+Each film is followed by itself, since a clip may show several, or several versions of one.
 """
 
 from __future__ import annotations
 
-import math
+import itertools
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -18,43 +16,33 @@ from numpy.typing import NDArray
 from .._format import TryBudget
 from .._ledger import Mark
 from .._media import TimedFrame
+from .._picture import Raster
 from .._tracing import (
     FALSE_ALARM,
     Follower,
     Inquiry,
     Match,
-    Messages,
-    Original,
     Region,
-    Residual,
-    Scores,
+    Remainder,
     Suspect,
+    area_of,
     chance_of_reading,
-    codeword_of,
     is_same_place,
     presences,
-    read_residual,
-    soft_symbols,
 )
+from .accounts import Account, Seen, Tests
 from .films import StoredFilm
 from .shelf import Entry
 from .verdicts import Evidence, Naming, Span
 
-_STRETCH_SECONDS = 2.0
-_RUNNERS_UP = 5
-_MOST_KEPT = 12  # frames, as evidence
+SUSPICION = 1e-4  # that another original holds a mark. A false one would shield its recipient.
+
+_MOST_PLACES = 4  # of one film in a frame
+_IDLE = 5  # times the patience, for a film that is not seen in a frame which another explains
+_MOST_SAMPLES = 4  # frames that a track keeps
 _HELD_MARGIN, _HELD_LIKENESS = 1.0, 0.97  # seconds; a correlation of thumbnails
+_SMALL_INSERT, _SCORED_FRAMES = 0.35, 40  # of another film's area; of that film
 _NEIGHBOURS = 9  # frames
-_LEVELS = 24  # for each deviation of a stored symbol
-
-
-class Seen(NamedTuple):
-    """A frame of the suspect that shows a film's."""
-
-    start: float
-    end: float
-    film_time: float
-    symbols: NDArray[np.int8]
 
 
 class Appearance(NamedTuple):
@@ -65,43 +53,42 @@ class Appearance(NamedTuple):
     film: StoredFilm
     span: Span
     original_span: Span
+    region: Region
     evidence: Evidence
-    suspect: Suspect  # the frame that the evidence is of
-    time: float
-
-    @property
-    def region(self) -> Region:
-        return self.evidence.comparison.region if self.evidence.comparison else ()
 
 
-class _Shown(NamedTuple):
-    suspect: Suspect
-    match: Match
-    time: float
-    scores: Scores
+class Track:
+    """One film, in one place of the suspect's frames."""
 
+    def __init__(self, stored: StoredFilm, tests: Tests, *, is_part: bool) -> None:
+        self.stored, self._tests = stored, tests
+        self.follower = Follower(stored.film, is_part=is_part)
+        self.accounts: list[Account] = []
+        self.seen: list[Seen] = []
+        self.samples: list[tuple[Suspect, Region]] = []  # spread over what was seen
 
-@dataclass
-class _Account:
-    """Of one film's messages of one size."""
+    def add(self, suspect: Suspect, match: Match, start: float, end: float) -> None:
+        if not self.seen:
+            store, number = self.stored.entry
+            self.accounts = [
+                Account(self.stored, *each, self._tests) for each in store.messages(number).items()
+            ]
+        self.seen.append(Seen(start, end, match.frame, match.comparison.region))
+        if len(self.seen).bit_count() == 1:
+            self.samples.append((suspect, match.comparison.region))
+            del self.samples[1 : len(self.samples) + 1 - _MOST_SAMPLES]
+        for account in self.accounts:
+            account.add(suspect, match, start)
 
-    film: StoredFilm
-    size: int
-    messages: Messages
-    seen: list[Seen] = field(default_factory=list)
-    total: Residual | None = None
-    stretch: Residual | None = None
-    stretch_start: float = 0.0
-    stretches: int = 0
-    best: tuple[Suspect, Match, float] | None = None  # of the stretch
-    named: dict[int, tuple[Naming, NDArray[np.float32]]] = field(
-        default_factory=dict
-    )  # by row, with a codeword
-    shown: dict[int | None, _Shown] = field(default_factory=dict)
-
-    def mark(self, row: int) -> Mark:
-        store, number = self.film.entry
-        return store.mark_with_message(number, self.size, self.messages[row].tobytes())
+    def film_times(self, first: int, last: int) -> list[float]:
+        """Frames that look alike can be mistaken, so each is placed as most of its neighbours are."""
+        seen = self.seen[first : last + 1]
+        delays = [float(self.stored.film.times[each.frame]) - each.start for each in seen]
+        starts = np.clip(np.arange(len(seen)) - _NEIGHBOURS // 2, 0, max(len(seen) - _NEIGHBOURS, 0)).tolist()
+        return [
+            max(each.start + statistics.median_low(delays[start : start + _NEIGHBOURS]), 0)
+            for each, start in zip(seen, starts, strict=True)
+        ]
 
 
 class ClipCase:
@@ -110,141 +97,125 @@ class ClipCase:
     def __init__(
         self, films: Sequence[StoredFilm], share: float, mark_count: int, allowance: float = FALSE_ALARM
     ) -> None:
-        self._films, self._mark_count = films, mark_count
-        self._by_stretch, self._in_all = Inquiry(allowance, share / 2), Inquiry(allowance, share / 2)
-        self._accounts: dict[int, list[_Account]] = {}
-        self._budget = TryBudget()
+        inquiries = Inquiry(allowance, share / 2), Inquiry(allowance, share / 2)
+        self._mark_count, self._tests = mark_count, Tests(*inquiries, TryBudget(), self.chance_of_reading)
+        self._places = [
+            [Track(film, self._tests, is_part=place > 0) for place in range(_MOST_PLACES)] for film in films
+        ]
+        self._was_explained = False
+        self._held: dict[tuple[Track, Track], set[bytes]] = {}
         self.first: tuple[StoredFilm, Suspect, Match] | None = None
-        self._regions: list[tuple[float, Entry, Region]] = []  # where a film showed, once a second
-        self.inherited: list[tuple[StoredFilm, int | None]] = []  # with the original that held it
+        self.inherited: list[tuple[StoredFilm, Entry | None]] = []  # with the original that held the mark
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [track for own in self._places for track in own if track.seen]
 
     def chance_of_reading(self, mark: Mark) -> float:
-        """A clip may be read three times as often as a picture."""
-        return 3 * chance_of_reading(len(mark.message), self._mark_count)
-
-    def shows(self, film: Entry, region: Region, span: Span | None) -> bool:
-        """Whether the suspect showed that film there, and then."""
-        start, end = span or (0, 0)
-        return any(
-            entry == film and start - 1 <= time <= end and is_same_place(own, region, 0.6, max)
-            for time, entry, own in self._regions
-        )
+        """A clip may be read several times as often as a picture."""
+        return (3 + _MOST_SAMPLES * _MOST_PLACES) * chance_of_reading(len(mark.message), self._mark_count)
 
     def follow(
         self, frames: Iterable[TimedFrame], patience: float
     ) -> Iterator[tuple[Suspect, float, Match | None]]:
-        follower = Follower([each.film for each in self._films], patience)
+        """Each frame, with its time and its closest match."""
         for raster, start, end in frames:
-            suspect = Suspect(raster)
-            if match := follower.match(suspect, start):
-                self._add(suspect, match, start, end)
-            yield suspect, start, match
-
-    def _add(self, suspect: Suspect, match: Match, start: float, end: float) -> None:
-        stored = self._films[match.film]
-        store, number = stored.entry
-        if match.film not in self._accounts:
-            self._accounts[match.film] = [_Account(stored, *each) for each in store.messages(number).items()]
-        self.first = self.first or (stored, suspect, match)
-        if not self._regions or start >= self._regions[-1][0] + 1 or self._regions[-1][1] != stored.entry:
-            self._regions.append((start, stored.entry, match.comparison.region))
-        for account in self._accounts[match.film]:
-            if account.stretch and start - account.stretch_start >= _STRETCH_SECONDS:
-                self._close(account)
-            residual = Original(match.reference, store.key, account.size).residual(match.comparison)
-            symbols = np.rint(_LEVELS * soft_symbols(residual, account.messages)).astype(np.int8)
-            account.seen.append(Seen(start, end, float(stored.film.times[match.frame]), symbols))
-            if account.stretch is None:
-                account.stretch_start, account.best = start, None
-            account.stretch = residual + account.stretch if account.stretch else residual
-            if account.best is None or match.mismatch < account.best[1].mismatch:
-                account.best = suspect, match, start
-
-    def _close(self, account: _Account) -> None:
-        if residual := account.stretch:
-            account.total = residual + account.total if account.total else residual
-            account.stretch, account.stretches = None, account.stretches + 1
-            self._score(account, residual, self._by_stretch)
-
-    def _score(self, account: _Account, residual: Residual, inquiry: Inquiry) -> None:
-        assert account.best is not None
-        scores, key = inquiry.score(residual, account.messages), account.film.entry.store.key
-        shown = _Shown(*account.best, scores)
-        if None not in account.shown or scores.log_bounds.min() < account.shown[None].scores.log_bounds.min():
-            account.shown[None] = shown
-        is_new = any(row not in account.named or account.named[row][0].how != "read" for row in scores.named)
-        found = read_residual(residual, key, self._budget) if is_new and len(scores.named) <= 2 else None
-        for row in scores.named:
-            naming = Naming("scored", math.exp(scores.log_bounds[row]))
-            if found and found.payload == account.mark(row).payload:
-                naming = Naming("read", self.chance_of_reading(account.mark(row)))
-            if row not in account.named or naming < account.named[row][0]:
-                account.named[row] = naming, codeword_of(account.messages[row])
-                if row in account.shown or len(account.shown) <= _MOST_KEPT:
-                    account.shown[row] = shown
+            suspect, found = Suspect(raster), []
+            for tracks in self._places:
+                is_idle = self._was_explained and not (tracks[0].seen and tracks[0].seen[-1].end >= start)
+                for track, match in _matches(tracks, suspect, start, patience * (_IDLE if is_idle else 1)):
+                    track.add(suspect, match, start, end)
+                    found.append((track.stored, suspect, match))
+            best = min(found, key=lambda each: each[2].mismatch, default=None)
+            self.first, self._was_explained = self.first or best, best is not None
+            yield suspect, start, best[2] if best else None
 
     def appearances(self) -> list[Appearance]:
         """Once all frames have been followed. The strongest evidence comes first."""
         found: list[Appearance] = []
-        for account in (each for own in self._accounts.values() for each in own):
-            self._close(account)
-            if account.total and account.stretches > 1:
-                self._score(account, account.total, self._in_all)
-            symbols = np.array([each.symbols for each in account.seen])
-            scores = {
-                row: np.einsum("ij,j->i", symbols, codeword) / _LEVELS / math.sqrt(len(codeword))
-                for row, (_, codeword) in account.named.items()
-            }
-            for row in account.named:
-                others = np.max(
-                    [np.zeros(len(symbols)), *(own for other, own in scores.items() if other != row)], axis=0
-                )
-                found += self._appearances_of(account, row, scores[row], others)
+        for track in self.tracks:
+            for account in track.accounts:
+                account.close()
+                scores = account.frame_scores()
+                for row, own in scores.items():
+                    others = np.max([0 * own, *(scores[other] for other in scores if other != row)], axis=0)
+                    found += self._appearances_of(track, account, row, own, others)
         return sorted(found, key=lambda each: (each.naming, each.span))
 
     def _appearances_of(
-        self, account: _Account, row: int, scores: NDArray[np.float64], others: NDArray[np.float64]
+        self,
+        track: Track,
+        account: Account,
+        row: int,
+        scores: NDArray[np.float64],
+        others: NDArray[np.float64],
     ) -> Iterator[Appearance]:
-        mark, naming, seen = account.mark(row), account.named[row][0], account.seen
-        counts = self._counting_frames(account, mark)
-        if not counts.all():
-            symbols = np.sum([each.symbols for each, own in zip(seen, counts, strict=True) if own], axis=0)
-            if not counts.any() or (chance := self._in_all.chance_of(symbols, account.messages, row)) is None:
-                self.inherited += [
-                    (account.film, holder) for holder, _ in account.film.entry.store.inherited(mark.payload)
-                ]
-                return
-            naming, scores = Naming("scored", chance), scores * counts
-        suspect, match, time, own = account.shown.get(row) or account.shown[None]
-        leading = np.argsort(own.log_bounds)[: len(own.named) + _RUNNERS_UP].tolist()
-        leaders = tuple((account.mark(each).recipient, each) for each in leading)
-        evidence = Evidence(account.film.original(match.reference), match.comparison, own, leaders)
-        for first, last in presences(scores, np.array([each[:2] for each in seen]), others):
-            times = _film_times(seen[first : last + 1])
-            spans = (
-                (seen[first].start, seen[last].end),
-                (min(times), max(times) + seen[last].end - seen[last].start),
-            )
-            span, original_span = ((round(start, 3), round(end, 3)) for start, end in spans)
-            yield Appearance(mark, naming, account.film, span, original_span, evidence, suspect, time)
+        mark, seen = account.mark(row), track.seen
+        holdings = list(self.holdings(track, mark))
+        counts = ~np.any([np.zeros(len(seen), bool), *(frames for _, frames in holdings)], axis=0)
+        if (naming := account.naming_among(row, counts)) is None:
+            self.inherited += [(track.stored, holder) for holder, _ in holdings]
+            return
+        evidence = account.evidence(row)
+        for first, last in presences(scores * counts, np.array([each[:2] for each in seen]), others):
+            times, (start, end) = track.film_times(first, last), (seen[first].start, seen[last].end)
+            original_span = round(min(times), 3), round(max(times) + end - seen[last].start, 3)
+            span, region = (round(start, 3), round(end, 3)), seen[(first + last) // 2].region
+            yield Appearance(mark, naming, track.stored, span, original_span, region, evidence)
 
-    def _counting_frames(self, account: _Account, mark: Mark) -> NDArray[np.bool_]:
-        """Those that no other original shows with this mark. Frames that look alike may be mistaken."""
-        counts = np.ones(len(account.seen), bool)
-        for _, record in account.film.entry.store.inherited(mark.payload):
+    def holdings(self, track: Track, mark: Mark) -> Iterator[tuple[Entry | None, NDArray[np.bool_]]]:
+        """Each other original that may have brought a mark, with the track's frames in which it may have."""
+        film, (store, number) = track.stored.film, track.stored.entry
+        for holder, record in store.inherited(mark.payload):
             start, end = np.frombuffer(record.corners, "<f4").tolist()
-            is_held = account.film.film.resembling(start - _HELD_MARGIN, end + _HELD_MARGIN, _HELD_LIKENESS)
-            counts &= [not is_held(each.film_time) for each in account.seen]
-        return counts
+            is_held = film.resembling(start - _HELD_MARGIN, end + _HELD_MARGIN, _HELD_LIKENESS)
+            frames = np.array([is_held(film.times[each.frame]) for each in track.seen])
+            if frames.any():
+                yield None if holder is None else Entry(store, holder), frames
+        # Screening knows only its own ledger, and can miss a short insert.
+        for other in self.tracks:
+            if other.stored.entry.store != store or other.stored.entry.number > number:
+                theirs = {each.start: each for each in other.seen}
+                pairs = [(own, theirs.get(own.start)) for own in track.seen]
+                frames = np.array(
+                    [bool(each and is_same_place(own.region, each.region)) for own, each in pairs]
+                )
+                shared = [(own, each) for own, each in itertools.compress(pairs, frames) if each]
+                if shared and self._may_hold(other, track, shared, mark):
+                    yield other.stored.entry, frames
+
+    def _may_hold(self, other: Track, track: Track, shared: list[tuple[Seen, Seen]], mark: Mark) -> bool:
+        """By a search of the other film's own frames, unless they show this one too small for that."""
+        if (
+            statistics.median(area_of(own.region) / (area_of(each.region) + 1) for own, each in shared)
+            < _SMALL_INSERT
+        ):
+            return True
+        if (other, track) not in self._held:
+            case, chosen = (
+                ClipCase([track.stored], 1, 1, SUSPICION),
+                shared[:: len(shared) // _SCORED_FRAMES + 1],
+            )
+            frames = (
+                TimedFrame(Raster(other.stored.film.pixels(each.frame)), *each[:2]) for _, each in chosen
+            )
+            for _ in case.follow(frames, 0.5):
+                pass
+            self._held[other, track] = {each.mark.payload for each in case.appearances()}
+        return mark.payload in self._held[other, track]
 
 
-def _film_times(seen: Sequence[Seen]) -> list[float]:
-    """Frames that look alike can be mistaken, so each is placed as most of its neighbours are."""
-    delays = [each.film_time - each.start for each in seen]
-    firsts = (
-        min(max(number - _NEIGHBOURS // 2, 0), max(len(seen) - _NEIGHBOURS, 0)) for number in range(len(seen))
-    )
-    return [
-        max(each.start + statistics.median_low(delays[first : first + _NEIGHBOURS]), 0)
-        for each, first in zip(seen, firsts, strict=True)
-    ]
+def _matches(
+    tracks: Sequence[Track], suspect: Suspect, time: float, patience: float
+) -> Iterator[tuple[Track, Match]]:
+    """One film's, in as many places as there is room for."""
+    remainder = Remainder(suspect)
+    for place, track in enumerate(tracks):
+        match = track.follower.match(
+            remainder.suspect, time, patience * (_IDLE if place and not track.seen else 1)
+        )
+        if match is None or (not remainder.set_aside(match.comparison) and place):
+            return
+        yield track, match
+        if not remainder.has_room:
+            return

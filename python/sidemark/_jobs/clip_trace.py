@@ -6,17 +6,28 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from .._ledger import Store
+from .._ledger import Mark, Store
 from .._media import Footage, TimedFrame, progress_hook
-from .._tracing import ClipAlterations, Suspect
-from .clip_case import Appearance, ClipCase
-from .films import StoredFilm, likeliest_films
+from .._reading import Reader
+from .._tracing import ClipAlterations, Region, Suspect, is_blank, is_same_place, thumbnail
+from .clip_case import Appearance, ClipCase, Track
+from .films import StoredFilm, likeliest_films, load_film
 from .shelf import Entry
-from .verdicts import Evidence, Findings, Recipient, Trace, may_have_come_with, recipient_of
+from .verdicts import (
+    Evidence,
+    Findings,
+    Naming,
+    Recipient,
+    Span,
+    Trace,
+    may_have_come_with,
+    not_on_its_picture,
+    recipient_of,
+)
 
 _MOST_FRAMES, _WIDEST_SPACING = 250, 1.0  # a longer clip is sampled, but at least every so many seconds
 _MOST_SEARCHES = 150
-_PROBES = 6  # frames by which films are chosen
+_PROBES = 6, 24  # frames by which films are chosen
 
 
 def films_in(
@@ -37,13 +48,15 @@ def sampled(
         hook(min(round(100 * frame.end / seconds), 100), 100, "%")
 
 
-def patience_for(footage: Footage) -> float:
-    return max(footage.seconds / _MOST_SEARCHES, 0.4)
+def patience_for(footage: Footage, shortest: float = 0.4, longest: float = 4.0) -> float:
+    """The seconds between two searches for a film that is not seen."""
+    return min(max(footage.seconds / _MOST_SEARCHES, shortest), longest)
 
 
 def films_for(entries: Sequence[Entry], footage: Footage, sure: Sequence[Entry] = ()) -> list[StoredFilm]:
     """With the `sure` ones among them."""
-    starts = (footage.seconds * (number + 0.5) / _PROBES for number in range(_PROBES))
+    count = min(max(round(footage.seconds), _PROBES[0]), _PROBES[1])
+    starts = (footage.seconds * (number + 0.5) / count for number in range(count))
     probes = (
         Suspect(frame.raster) for start in starts for frame in itertools.islice(footage.frames(0, start), 1)
     )
@@ -65,10 +78,10 @@ def findings_in(
         recipients = tuple(_recipient(each, is_picture=seconds is None) for each in appearances)
         trace = Trace("traced", recipients, recipients[0].original, recipients[0].region, warnings=warnings)
         trace = replace(trace, span=recipients[0].span, original_span=recipients[0].original_span)
-        shown = list({id(each.evidence.comparison): each for each in appearances}.values())
-        evidence = tuple(each.evidence._replace(frame=(each.suspect, each.time)) for each in shown)
+        evidence = tuple({id(each.evidence.comparison): each.evidence for each in appearances}.values())
+        assert evidence[0].frame is not None
         return Findings(
-            replace(trace, altered=alterations.outlines()), shown[0].suspect, orientation, evidence
+            replace(trace, altered=alterations.outlines()), evidence[0].frame[0], orientation, evidence
         )
     if case.first is None:
         return Findings(Trace("none"), first, orientation, ())
@@ -89,5 +102,64 @@ def _recipient(found: Appearance, *, is_picture: bool) -> Recipient:
 
 def _warnings(case: ClipCase) -> Iterator[str]:
     for film, holder in case.inherited:
-        path = None if holder is None else Entry(film.entry.store, holder).load().path
-        yield may_have_come_with(film.path, path)
+        yield may_have_come_with(film.path, holder and holder.load().path)
+
+
+def with_mark_read(
+    findings: Findings, case: ClipCase, entry: Entry, mark: Mark, region: Region, span: Span | None
+) -> Findings:
+    """For a film's mark that the key alone has read, but that no score bears out.
+
+    The frames may have been placed wrongly, as in a zoom, so some that show the film are read by themselves.
+    """
+    trace, original = findings.trace, entry.load()
+    if any(each.payload == mark.payload for each in trace.recipients):
+        return findings
+    tracks = [each for each in case.tracks if each.stored.entry == entry]
+    carriers = [each for each in tracks if _reads_on(each, mark)]
+    is_on_it = bool(carriers) or _is_blank_like(findings.suspect, entry, mark)
+    recipient = recipient_of(mark, Naming("read", case.chance_of_reading(mark)), original.path, region)
+    recipients, warnings = (*trace.recipients, replace(recipient, span=span)), []
+    holders = [holder for track in carriers for holder, _ in case.holdings(track, mark)]
+    if holders or (is_on_it and not carriers and entry.store.inherited(mark.payload)):
+        warnings = [
+            may_have_come_with(original.path, each and each.load().path) for each in holders or [None]
+        ]
+    elif is_on_it and trace.verdict == "traced":
+        trace = replace(trace, recipients=recipients)
+    elif is_on_it:
+        trace = replace(trace, verdict="traced", recipients=recipients[-1:], original=original.path)
+        trace = replace(trace, region=trace.region or region, span=span)
+    elif trace.verdict != "none" or any(_covers(each, region, span) for each in tracks):
+        warnings = [not_on_its_picture(original.path)]
+    else:
+        trace = Trace("copied", recipients[-1:], original.path, region, span=span)
+        findings = findings._replace(evidence=(Evidence(original),))
+    return findings._replace(
+        trace=replace(trace, warnings=tuple(dict.fromkeys([*trace.warnings, *warnings])))
+    )
+
+
+def _reads_on(track: Track, mark: Mark) -> bool:
+    for suspect, own in track.samples:
+        found = Reader(track.stored.entry.store.key).first(suspect.raster)
+        if found and found.payload == mark.payload and is_same_place(own, found.region, 0.6, max):
+            return True
+    return False
+
+
+def _is_blank_like(suspect: Suspect, entry: Entry, mark: Mark) -> bool:
+    """Nothing tells one blank area from another."""
+    if not (is_blank(suspect) and load_film(entry).film.has_level(float(thumbnail(suspect.pixels).mean()))):
+        return False
+    found = Reader(entry.store.key).first(suspect.raster)
+    return bool(found and found.payload == mark.payload)
+
+
+def _covers(track: Track, region: Region, span: Span | None) -> bool:
+    """Whether the film was seen wherever the mark was read, though no frame reads alone."""
+    start, end = span or (0, 0)
+    there = (each for each in track.seen if is_same_place(each.region, region, 0.6, max))
+    return end > start and sum(
+        max(min(each.end, end) - max(each.start, start), 0) for each in there
+    ) > 0.9 * (end - start)

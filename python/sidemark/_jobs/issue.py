@@ -33,7 +33,7 @@ from .._batch import (
     refuse_overwriting,
     refuse_shared_outputs,
 )
-from .._credentials import ManifestSigner
+from .._credentials import ManifestSigner, check_signable
 from .._errors import InputError, SidemarkError
 from .._format import tables_for
 from .._ledger import Packed, Reserved, Store
@@ -146,7 +146,16 @@ class Issuer:
             source = source._replace(sha256=sha256 or "", original=self._store.original_with(sha256) or 0)
             if source.problem or (source.original and self._store.is_screened(source.original)):
                 return source, Settled(source.problem)
-            work = partial(_admit, given, sha256, self._options, is_known=bool(source.original))
+            copies = (source.lone.path, source.lone.format) if source.lone else (source.name, None)
+            work = partial(
+                _admit,
+                given,
+                sha256,
+                self._options,
+                is_known=bool(source.original),
+                copies=copies,
+                signs=bool(self._signer),
+            )
             finish = partial(_screened, source=source, given=given, store=self._store, options=self._options)
             return source, Task(label_of(source.input), work, finish)
 
@@ -217,12 +226,24 @@ class Issuer:
 
 
 def _admit(
-    source: Path | bytes, sha256: str | None, options: MarkOptions, *, is_known: bool
+    source: Path | bytes,
+    sha256: str | None,
+    options: MarkOptions,
+    *,
+    is_known: bool,
+    copies: tuple[Path, str | None],
+    signs: bool,
 ) -> Packed | None:
-    """None for an original of an earlier release, which has yet to be screened."""
+    """None for an original of an earlier release, which has yet to be screened.
+
+    `copies` has the name and format of its outputs. What cannot be written is refused, and not recorded.
+    """
     if is_known:
         return None
     with open_original(source, sha256, options.max_pixels, "issued") as medium:
+        media_type = medium.copy_type(options, *copies)
+        if signs:
+            check_signable(media_type)
         return admit(label_of(source), medium, options, "issue")
 
 

@@ -32,7 +32,7 @@ from .._tracing import (
     small_sightings,
     thumbnail,
 )
-from .clip_case import ClipCase
+from .clip_case import SUSPICION, ClipCase
 from .clip_trace import films_for, films_in, patience_for, sampled
 from .films import likeliest_films
 from .originals import StoredOriginal, poses
@@ -78,9 +78,9 @@ def screen(source: Path | bytes, store: Store, options: MarkOptions, number: int
             likeliest = (
                 films_for(films, footage) if footage else likeliest_films(films, [Suspect(still[0].raster)])
             )
-            case = ClipCase(likeliest, 1, 1, _SUSPICION_IF_LARGE)
+            case = ClipCase(likeliest, 1, 1, SUSPICION)
             for _ in case.follow(
-                sampled(footage) if footage else still, patience_for(footage) if footage else 0
+                sampled(footage) if footage else still, patience_for(footage, 0.15, 1) if footage else 0
             ):
                 pass
             for each in case.appearances():

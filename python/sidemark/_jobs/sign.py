@@ -145,8 +145,8 @@ def _mark(
             return again.differs_only_in_credentials(there)
 
     with open_original(output.input, sha256, options.max_pixels, "signed") as medium:
+        check_signable(medium.copy_type(options, output.path, output.format))
         marker, parent = medium.marker(options, output.path, output.format), Asset(*medium.as_parent())
-        check_signable(marker.media_type)
         if output.is_finished(matches_output) and earlier:
             return Written(earlier, None, output.receipt(sha256))
         original = known or admit(label_of(output.input), medium, options, "sign")

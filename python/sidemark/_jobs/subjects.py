@@ -81,18 +81,18 @@ class Subject:
 
     def _beside_film(self, found: Detection, entry: Entry) -> Changes | None:
         film, footage = load_film(entry).film, self._footage
-        follower = Follower([film], 0)
+        follower = Follower(film)
         matches = (follower.match(Suspect(each.raster), each.start) for each in self._frames_at(found))
         if not any(
             match and is_same_place(match.comparison.region, found.region, of=max) for match in matches
         ):
             return None
-        follower = Follower([film], patience_for(footage) if footage else 0)
+        follower, patience = Follower(film), patience_for(footage) if footage else 0
         alterations, foreign = ClipAlterations(footage.seconds if footage else 0), 0.0
         for frame in (
             sampled(footage, _COMPARED_FRAMES, _WIDEST_SPACING) if footage else self._frames_at(found)
         ):
-            match = follower.match(Suspect(frame.raster), frame.start)
+            match = follower.match(Suspect(frame.raster), frame.start, patience)
             alterations.add(match, frame.start)
             foreign += 0 if match else frame.end - frame.start
         if footage is None or foreign < min(_NOTABLE_SHARE * footage.seconds, _WIDEST_SPACING):

@@ -26,10 +26,19 @@ from .._tracing import (
 )
 from .case import Case, Place, Stray
 from .clip_case import ClipCase
-from .clip_trace import films_for, films_in, findings_in, patience_for, sampled
+from .clip_trace import films_for, films_in, findings_in, patience_for, sampled, with_mark_read
 from .films import FEW_FILMS, StoredFilm, likeliest_films
 from .shelf import Entry, Shelf
-from .verdicts import Evidence, Findings, Naming, Recipient, Span, Trace, may_have_come_with, recipient_of
+from .verdicts import (
+    Evidence,
+    Findings,
+    Naming,
+    Recipient,
+    Trace,
+    may_have_come_with,
+    not_on_its_picture,
+    recipient_of,
+)
 
 
 class Tracer:
@@ -53,12 +62,15 @@ class Tracer:
         entries = [Entry(store, number) for store in self._stores if (number := store.original_with(sha256))]
         if not entries:
             with opencv_threads(self._threads), open_medium(path, self._max_pixels) as medium:
-                picture = None if medium.footage() else Suspect(medium.picture().raster)
-                shelf = Shelf.of_issued(self._stores)
+                if medium.footage():
+                    raise InputError(
+                        f"no copies of {path} were issued; a video must be the very file that was"
+                    )
+                picture = Suspect(medium.picture().raster)
                 entries = [
                     entry
-                    for entry in (shelf.likeliest(partial(picture.features, 0)) if picture else ())
-                    if picture and likeness(picture, entry.load().reference) != "different"
+                    for entry in Shelf.of_issued(self._stores).likeliest(partial(picture.features, 0))
+                    if likeness(picture, entry.load().reference) != "different"
                 ]
         if not entries:
             ledgers = " or ".join(str(store.path) for store in self._stores)
@@ -85,9 +97,8 @@ class Tracer:
             frames = [TimedFrame(frame.raster, 0, 0)]
             case = self._clip_case(films, 0.5)
             findings = _joined(findings, findings_in(case, frames, 0, frame.orientation, seconds=None))
-            findings = self._with_marks_read(
-                findings, case, [(mark, each.region, None) for mark, each in strays.items()]
-            )
+            for mark, stray in strays.items():
+                findings = with_mark_read(findings, case, stray.entry, mark, stray.region, None)
         if frame.damage and findings.trace.verdict == "none":
             raise frame.damage
         return findings
@@ -126,7 +137,7 @@ class Tracer:
         found = read("normal") or (None if case.first else read("deep"))
         known = self._known(found)
         if found and known and known[1].store.is_film(known[1].number):
-            return self._with_marks_read(findings, case, [(known[0], found.region, found.span)])
+            return with_mark_read(findings, case, known[1], known[0], found.region, found.span)
         if known or (not case.first and any(store.signatures(with_marks=True) for store in self._stores)):
             # It may be a recording of a picture.
             frame = next(footage.frames(0, (found.span[0] if found and found.span else footage.seconds / 2)))
@@ -154,37 +165,6 @@ class Tracer:
                 return mark, Entry(store, mark.original)
         return None
 
-    def _with_marks_read(
-        self, findings: Findings, case: ClipCase, marks: Sequence[tuple[Mark, Region, Span | None]]
-    ) -> Findings:
-        """A film's mark that the key alone has read, but that no score bears out.
-
-        Its frames may have been placed wrongly, as in a zoom. Otherwise it is not on that film.
-        """
-        named = {each.payload for each in findings.trace.recipients}
-        for mark, region, span in marks:
-            store = next(each for each in self._stores if each.mark_with_payload(mark.payload))
-            entry, trace = Entry(store, mark.original), findings.trace
-            if mark.payload in named:
-                continue
-            original, is_on_it = entry.load(), case.shows(entry, region, span)
-            naming = Naming("read", case.chance_of_reading(mark))
-            recipient = replace(recipient_of(mark, naming, original.path, region), span=span)
-            if is_on_it and (holders := store.inherited(mark.payload)):
-                holder = None if holders[0][0] is None else Entry(store, holders[0][0]).load().path
-                trace = replace(trace, warnings=(*trace.warnings, may_have_come_with(original.path, holder)))
-            elif trace.verdict != "none" and is_on_it:
-                trace = replace(trace, recipients=(*trace.recipients, recipient))
-            elif trace.verdict != "none":
-                trace = replace(trace, warnings=(*trace.warnings, _not_on(original.path)))
-            elif is_on_it:
-                trace = replace(trace, verdict="traced", recipients=(recipient,), span=span)
-            else:
-                trace = Trace("copied", (recipient,), original.path, region, span=span)
-                findings = findings._replace(evidence=(Evidence(original),))
-            findings = findings._replace(trace=replace(trace, warnings=tuple(dict.fromkeys(trace.warnings))))
-        return findings
-
 
 def _joined(first: Findings, second: Findings) -> Findings:
     """The one that says more, with the other's recipients if both have traced some."""
@@ -202,10 +182,6 @@ def _joined(first: Findings, second: Findings) -> Findings:
         return best._replace(trace=trace)
     trace = replace(trace, recipients=(*trace.recipients, *other.trace.recipients))
     return best._replace(trace=trace, evidence=(*best.evidence, *other.evidence))
-
-
-def _not_on(original: Path) -> str:
-    return f"it also has the mark of a copy of {original}, but not on that picture"
 
 
 def _verdict(case: Case) -> tuple[Trace, tuple[Evidence, ...]]:
@@ -272,4 +248,4 @@ def _warnings(case: Case, trace: Trace) -> Iterator[str]:
             yield may_have_come_with(place.evidence.original.path, holder and holder.load().path)
     for mark, stray in case.strays.items():
         if trace.verdict == "traced" and not any(place.has(mark) for place in case.places):
-            yield _not_on(stray.entry.load().path)
+            yield not_on_its_picture(stray.entry.load().path)

@@ -103,3 +103,7 @@ def may_have_come_with(original: Path, holder: Path | None) -> str:
         f"it has the mark of a copy of {original}, but that mark may have come with "
         f"{held_by}, which shows the same picture; so it names nobody"
     )
+
+
+def not_on_its_picture(original: Path) -> str:
+    return f"it also has the mark of a copy of {original}, but not on that picture"

@@ -97,6 +97,10 @@ class Medium(ABC):
         `course` is the way that the mark must take through a film, if a ledger has recorded one.
         """
 
+    def copy_type(self, options: MarkOptions, output: Path = NO_PATH, format: str | None = None) -> str:
+        """The media type that its copies would have."""
+        return self.marker(options, output, format).media_type
+
     @abstractmethod
     def picture(self, *, salvage: bool = False) -> FirstFrame:
         """To keep as an original, or to compare with one. With `salvage`, damage is noted and not raised."""

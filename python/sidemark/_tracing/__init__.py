@@ -7,13 +7,13 @@ from .alterations import ClipAlterations, altered_places
 from .comparing import Comparison, Likeness, Region, likeness, sightings, sightings_of_mark, small_sightings
 from .features import Features
 from .films import Clues, Film, thumbnail
-from .following import Follower, Match
+from .following import Follower, Match, is_blank
 from .footprints import Footprint, beyond, footprint_of
 from .informed import MOST_SIGHTINGS, InformedReader, read_residual
 from .opencv import opencv_threads, require_opencv
 from .pictures import Reference, Rgb, Suspect, pixel_digest
 from .presence import presences
-from .remainder import Remainder, every_place, is_same_place
+from .remainder import Remainder, area_of, every_place, is_same_place
 from .residual import Original, Residual
 from .scoring import FALSE_ALARM, Inquiry, Messages, Scores, chance_of_reading, codeword_of, soft_symbols
 from .shortlist import Shortlist, signatures
@@ -43,11 +43,13 @@ __all__ = [
     "Shortlist",
     "Suspect",
     "altered_places",
+    "area_of",
     "beyond",
     "chance_of_reading",
     "codeword_of",
     "every_place",
     "footprint_of",
+    "is_blank",
     "is_same_place",
     "likeness",
     "opencv_threads",

@@ -13,7 +13,7 @@ from .following import Match
 from .opencv import cv2
 from .pictures import Reference, grey
 from .registering import Alignment
-from .remainder import is_same_place
+from .remainder import area_of, is_same_place
 from .surprise import surprises
 
 THRESHOLD = 9.0  # times the usual difference; `bench/alterations.py --fit` gives it
@@ -25,6 +25,7 @@ _REACHES = (5, 11, 23)  # of that blur, by scale
 _JOIN = 7  # so that a line of text is one place
 _LEAST_SAMPLES = 12
 _FLAT = 4.0  # levels
+_OF_ANOTHER_FRAME = 0.25  # of the area: where more differs, a neighbouring frame was taken for this one
 _CHECKED_PAIRS, _CLOSEST_PAIRS = 24, 0.5  # of a clip's frames; seconds
 
 
@@ -133,6 +134,8 @@ class ClipAlterations:
         if match is None or self._found or time < self._due:
             return
         places = altered_places(match.reference, match.comparison.alignment)
+        if sum(map(area_of, places)) > _OF_ANOTHER_FRAME * area_of(match.comparison.region):
+            places = ()
         self._found = tuple(
             each for each in places if self._is_picture or any(_overlap(each, own) for own in self._first)
         )

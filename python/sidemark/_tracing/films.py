@@ -115,6 +115,15 @@ class Film:
                 int(matches[row].argmax()),
             )
 
+    def has_level(self, level: float) -> bool:
+        """Whether any part of any frame is about so bright."""
+        return bool(np.isin(np.arange(-3, 4) + round(level), self._thumbnails["levels"]).any())
+
+    def nearest(self, view: NDArray[np.uint8]) -> int:
+        """The frame whose thumbnail has the closest levels. A blank one correlates with nothing."""
+        distances = np.abs(np.subtract(self._thumbnails["levels"], view.ravel(), dtype=np.int16)).max(axis=1)
+        return self.frame_at(self._thumbnails["time"][distances.argmin()])
+
     def resembling(self, start: float, end: float, least: float) -> Callable[[float], bool]:
         """Says whether a time lies in a span, or looks like one that does."""
         times = self._thumbnails["time"]

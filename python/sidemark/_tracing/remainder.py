@@ -89,6 +89,10 @@ def every_place(suspect: Suspect, reference: Reference, detail: int) -> Iterator
             return
 
 
+def area_of(polygon: Region) -> float:
+    return float(cv2.contourArea(np.array(polygon, np.float32))) if len(polygon) > 2 else 0.0
+
+
 def is_same_place(
     first: Region, second: Region, share: float = 0.5, of: Callable[[float, float], float] = min
 ) -> bool:

@@ -155,4 +155,5 @@ def _subtract(seen: Floats, versions: Floats, support: Floats) -> tuple[Floats, 
     power = blurred(predicted**2, _GAIN_REACH) + 4 * usual(variance)
     remains -= predicted * blurred(remains * predicted, _GAIN_REACH) / power
     variance = blurred(remains**2 + _STRAY_SHARE * predicted**2, _VARIANCE_REACH)
-    return remains, support / (variance + usual(variance)), float(mix @ normal[0] / (normal[0, 0] + 1e-9))
+    arrived = float((mix @ normal[0] + 1e-3) / (normal[0, 0] + 1e-3))  # all of it, if the original is blank
+    return remains, support / (variance + usual(variance)), arrived

@@ -97,6 +97,11 @@ class VideoMedium(Medium):
         containers = self.container, target
         return VideoMarker(self.source, film, options, output, containers, [*warnings, *lost], course)
 
+    def copy_type(self, options: MarkOptions, output: Path = NO_PATH, format: str | None = None) -> str:
+        with naming(self.source.name):
+            self._check_markable()
+            return _target(self.container, self.source.path, format, output)[0].media_type
+
     def _check_markable(self) -> None:
         if not self.container.muxer:
             raise InputError(
