@@ -291,6 +291,7 @@ class VideoTuning:
     # The mark follows the picture where this share of it moves as one, from this many pixels a frame.
     pan_share: float = 0.15
     slowest_pan: float = 0.4
+    hides_jump: float = 1.0  # the difference from the frame before at which the grid may go back to its place
     moved_pilot: float = 0.2  # in place of luma's gain above, once the grid has moved
     shortest_plan: float = 0.1  # seconds
     fade: float = 0.12  # the time constant, in seconds, with which a new plan takes over

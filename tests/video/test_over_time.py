@@ -67,7 +67,7 @@ def test_a_pan_is_followed_behind_bars_and_a_logo():
     frames = [np.pad(each, ((0, 0), (60, 60), (0, 0))) for each in panning(2)]
     for frame in frames:
         frame[20:70, 80:180, 0] = 255 * (np.indices((50, 100)).sum(axis=0) // 6 % 2)
-    assert course_of(frames)[-1, 1:3] == pytest.approx((-28, 0), abs=1)
+    assert np.diff(course_of(frames)[[7, 14], 1:3], axis=0)[0] == pytest.approx((-14, 0), abs=0.7)
 
 
 @pytest.mark.parametrize(
@@ -85,6 +85,13 @@ def test_a_cut_takes_the_grid_back_and_a_record_is_repeated_whatever_the_frames_
     recorded = course_of(frames)
     assert (recorded[4, 1].round(), *recorded[5, 1:]) == (-12, 0, 0, 1)
     assert np.array_equal(course_of([frames[0]] * 6, recorded.tobytes()), recorded)
+
+
+def test_the_grid_goes_back_once_other_motion_hides_the_jump():
+    pan = panning(3)[:5]
+    flashing = [pan[-1] // 2 + 3 * number for number in range(5)]
+    assert course_of([*pan, *[pan[-1]] * 5])[-1, 1].round() == -12
+    assert course_of([each // 2 for each in pan] + flashing)[[4, -1], 1].round().tolist() == [-12, 0]
 
 
 def test_the_mark_lies_on_the_scene_and_enters_the_frame_with_it():

@@ -11,12 +11,15 @@ from PIL import Image
 import sidemark
 from image.pictures import OTHER_KEY, photo
 from sidemark._codecs.video.source import VideoFile
+from sidemark._format import FORMAT_1, TryBudget, tables_for
 from sidemark._format.message import MAX_TRIES
 from sidemark._marking import SequenceMarker
 from sidemark._media.video import reading
 from sidemark._media.video.reading import first_mark
 from sidemark._picture import Raster
-from sidemark._reading import FrameReader, Shot, spans, spans_in
+from sidemark._reading import Decoder, FrameReader, Shot, attempt, spans, spans_in
+from sidemark._reading.pieces import Piece
+from sidemark._tuning import TUNING
 from video.clips import KEY, PAYLOAD, ffmpeg, marked, needs_ffmpeg, pan, payload_in
 
 pytestmark = [needs_ffmpeg, pytest.mark.slow]
@@ -52,6 +55,20 @@ def test_a_pan_over_texture_is_read_along_its_path(edit):
     marked(pan("a.mp4", size=(320, 240), rate=25, speed=3, picture="coffee"), "b.mp4", quality=90)
     ffmpeg(f"-i b.mp4 -ss 0.3 {edit} c.mp4")
     assert payload_in("c.mp4", search="normal" if "crop" in edit else "aligned") == PAYLOAD
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mark_in_one_channel_is_found_among_the_shifts_by_the_code_alone(seed):
+    tables, code, random = tables_for(KEY), FORMAT_1.codes(8)[0], np.random.default_rng(seed)
+    bits = np.unpackbits(np.frombuffer(tables.packer.pack(PAYLOAD), np.uint8))
+    symbols = random.standard_normal((16, 6, 4096), np.float32) * np.float32([0, 0, 1, 1, 1, 1])[:, None]
+    symbols[11, 2, : code.length] = 0.55 * (
+        symbols[11, 2, : code.length] + 1.5 * code.encode(bits, np.zeros(0, np.uint8))
+    )
+    pieces = [Piece(None, (place, 0), Decoder(each, FORMAT_1, TUNING)) for place, each in enumerate(symbols)]
+    assert not pieces[11].decoder.is_promising
+    nearest = attempt._nearest(pieces)
+    assert (nearest.shift, nearest.decoder.decode(tables.packer, TryBudget()).payload) == ((11, 0), PAYLOAD)
 
 
 @pytest.mark.parametrize(("crop", "noise", "search"), [(400, 40, "aligned"), (300, 10, "normal")])

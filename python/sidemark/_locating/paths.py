@@ -27,6 +27,7 @@ _FINENESS = 2  # shifts for each grid sample
 # for a jump to anywhere, as at a cut.
 _STRAY, _JUMP = 0.6, 6.0
 _FARTHEST_STRAY = 2
+_CLEAR = 5.0
 
 Step = tuple[float, float]
 
@@ -48,11 +49,12 @@ def best_path(frames: Sequence[Planes], steps: Sequence[Step], base: Placement, 
     side = _FINENESS * tables.format.pilot_period
     to_grid = base.to_image.nearest_affine(*base.window.centre)._replace(x0=0, y0=0).inverse()
     moves = [np.rint(_FINENESS * np.array(to_grid(*step))).astype(int) for step in steps]
-    totals = [_scores(frames[0], base, tables)]
-    for frame, move in zip(frames[1:], moves, strict=True):
+    maps = [_scores(frame, base, tables) for frame in frames]
+    totals = maps[:1]
+    for scores, move in zip(maps[1:], moves, strict=True):
         near = _strayed(totals[-1])
         reached = np.maximum(near, np.roll(near, move[::-1], (0, 1))) if move.any() else near
-        totals.append(np.maximum(reached, totals[-1].max() - _JUMP) + _scores(frame, base, tables))
+        totals.append(np.maximum(reached, totals[-1].max() - _JUMP) + scores)
 
     places, starts = [_peak(totals[-1])], []
     strays = np.stack(np.meshgrid(*[range(-_FARTHEST_STRAY, _FARTHEST_STRAY + 1)] * 2), -1).reshape(-1, 2)
@@ -65,15 +67,28 @@ def best_path(frames: Sequence[Planes], steps: Sequence[Step], base: Placement, 
         else:
             places.append(_peak(totals[number]))
             starts.append(number + 1)
-    shifts, bounds = np.array(places[::-1]) / _FINENESS, [0, *starts[::-1], len(frames)]
+    found = np.array(list(map(_refined, maps, places[::-1])))
+    bounds = [0, *starts[::-1], len(frames)]
     runs = [
-        _run(first, frames[first:end], shifts[first:end], base) for first, end in itertools.pairwise(bounds)
+        _run(first, frames[first:end], found[first:end], base) for first, end in itertools.pairwise(bounds)
     ]
     return Path(float(totals[-1].max()), runs)
 
 
 def _peak(scores: Floats) -> NDArray[np.int_]:
     return np.array(divmod(int(scores.argmax()), len(scores))[::-1])
+
+
+def _refined(scores: Floats, place: NDArray[np.int_]) -> tuple[float, float, float]:
+    """The shift in grid samples, and its score. A clear peak is placed between the shifts."""
+    around = scores.take(place[1] + np.arange(-1, 2), 0, mode="wrap").take(
+        place[0] + np.arange(-1, 2), 1, mode="wrap"
+    )
+    shift = place.astype(np.float64)
+    for axis, (before, own, after) in enumerate((around[1].tolist(), around[:, 1].tolist())):
+        if own >= _CLEAR and (curvature := 2 * own - before - after) > 0:
+            shift[axis] += min(max((after - before) / 2 / curvature, -1), 1)
+    return shift[0] / _FINENESS, shift[1] / _FINENESS, float(around[1, 1])
 
 
 def _strayed(scores: Floats) -> Floats:
@@ -113,16 +128,17 @@ def _waves(period: int) -> NDArray[np.complex64]:
     return waves
 
 
-def _run(first: int, frames: Sequence[Planes], shifts: NDArray[np.float64], base: Placement) -> Run:
+def _run(first: int, frames: Sequence[Planes], found: NDArray[np.float64], base: Placement) -> Run:
+    """`found` has each frame's shift and score."""
     mark_format, window = frames[0].format, base.window
     period, block = mark_format.pilot_period, mark_format.block
-    shifts = shifts - period * np.rint(shifts[0] / period)
+    shifts, score = found[:, :2] - period * np.rint(found[0, :2] / period), float(found[:, 2].mean())
     placements = []
     for frame, (across, down) in zip(frames, shifts.tolist(), strict=True):
         own = window.moved(-block * round(across / block), -block * round(down / block))
         if base.support is None:
             own = Window(own.left - block, own.top - block, own.width + 2 * block, own.height + 2 * block)
         to_image = base.to_image.after(Affine.scaling(1, across, down))
-        shifted = replace(base, planes=frame, to_image=to_image, window=own)
+        shifted = replace(base, planes=frame, to_image=to_image, window=own, score=score)
         placements.append(replace(shifted, shifts=open_shifts(own.centre, mark_format)))
     return Run(first, placements)

@@ -16,8 +16,10 @@ from .recipe import EVERYTHING, Recipe
 Offset = tuple[float, float]
 
 _GLANCE_SIDE = 48  # frames are compared at the area of this square
-_OLDEST_ANCHOR = 12  # frames
+_OLDEST_ANCHOR, _FRAMES_TO_RETURN = 12, 2  # frames
 _MAJORITY = (3, 2)  # how much more of the picture must move than stay: to begin a pan, and to go on
+_CLEAR_MAJORITY = 12
+_FRAMES_TO_BEGIN = (6, 2)  # without such a majority, and with one
 _IF_SUDDEN = 0.5  # the share that must move, since a camera seldom starts fast, but a passing car does
 
 
@@ -42,7 +44,7 @@ class Course:
             0.0,
             0.0,
         )  # of the scene, in pixels: since the last cut, and the last frame
-        self.is_cut = True
+        self.is_cut, self._unfollowed = True, 0
         self.motion = self._time = 0.0  # in levels; seconds
 
     @staticmethod
@@ -66,7 +68,13 @@ class Course:
             self.offset = across, down
         else:
             self.step = self._pan.step(raster)
-            self.is_cut = change > self._recipe.tuning.video.cut and not any(self.step)
+            self._unfollowed = 0 if any(self.step) else self._unfollowed + 1
+            # A grid that has moved is harder to find, so it goes back as soon as other motion hides the jump.
+            tuning = self._recipe.tuning.video
+            may_return = (
+                any(self.offset) and self._unfollowed >= _FRAMES_TO_RETURN and change > tuning.hides_jump
+            )
+            self.is_cut = may_return or (change > tuning.cut and not any(self.step))
             moved = self.offset[0] + self.step[0], self.offset[1] + self.step[1]
             self.offset = (0.0, 0.0) if self.is_cut else moved
         self.glance, self._time = glance, time
@@ -80,7 +88,7 @@ class _Pan:
         self._tuning = tuning
         self._anchor: Glimpse | None = None
         self._age = 0
-        self._is_following = self._was_pan = False
+        self._is_following, self._pans = False, 0
 
     def step(self, raster: Raster) -> tuple[float, float]:
         """In pixels. It is zero unless most of the picture has moved as one."""
@@ -91,16 +99,20 @@ class _Pan:
         motion, self._age = anchor.motion_to(glimpse), self._age + 1
         distance = math.hypot(motion.across, motion.down)
         is_pan = motion.moved >= max(tuning.pan_share, _MAJORITY[self._is_following] * motion.stayed)
+        speed = distance / self._age
+        if speed >= 2 * glimpse.pitch:  # such a picture is blurred, and a codec predicts little of it
+            is_pan &= motion.moved >= _CLEAR_MAJORITY * motion.stayed
         if not self._is_following:
-            speed = distance / self._age
             is_pan &= speed >= tuning.slowest_pan and (
                 speed < 2 * glimpse.pitch or motion.moved >= _IF_SUDDEN
             )
-        # A large object can pass for a pan in one frame, so it takes two to begin.
-        is_sure, self._was_pan = is_pan and (self._was_pan or self._is_following), is_pan
+        # A large object can pass for a pan for a moment, so it takes a few frames to begin.
+        self._pans = self._pans + 1 if is_pan else 0
+        needed = _FRAMES_TO_BEGIN[motion.moved >= _CLEAR_MAJORITY * motion.stayed]
+        is_sure = is_pan and (self._is_following or self._pans >= needed)
         if is_sure:
             self._anchor, self._age, self._is_following = glimpse, 0, True
             return motion.across, motion.down
-        if (distance > glimpse.pitch and not is_pan) or self._age >= _OLDEST_ANCHOR:
+        if (distance > glimpse.pitch and self._pans != 1) or self._age >= _OLDEST_ANCHOR:
             self._anchor, self._age, self._is_following = glimpse, 0, False
         return 0.0, 0.0

@@ -19,6 +19,7 @@ from .region import Region, hull, region_of
 
 _CLEAR_EVIDENCE = 5.0  # deviations: a mark is there, and no other shift need be tried
 _DOUBTFUL_SHIFTS = 3
+_CLEAR_LEAD = 0.45  # deviations
 _FEWEST_CELLS = 16
 _MOST_MARKS = 16  # under one placement
 # Whitening takes about as long as a deep search of a small picture, so chance must seldom call for it.
@@ -56,6 +57,26 @@ def finding_of(
         key_index,
     )
     return Finding(detection, found, placement, shift, regions[0])
+
+
+def _nearest(pieces: list[Piece]) -> Piece | None:
+    """The shift whose symbols lie clearly nearer to a codeword than the others' do.
+
+    Evidence needs several channels to agree, and a video or a small copy may have only one that is strong.
+    """
+    closenesses = [piece.decoder.closeness() for piece in pieces]
+    table = np.array([[own[size] for size in sorted(own)] for own in closenesses])
+    leads = table - np.median(table, axis=0)
+    place = int(leads.max(axis=1).argmax())
+    clear = [
+        (-lead, size)
+        for lead, size in zip(leads[place], sorted(closenesses[0]), strict=True)
+        if lead >= _CLEAR_LEAD
+    ]
+    if not clear:
+        return None
+    pieces[place].decoder.favour([size for _, size in sorted(clear)])
+    return pieces[place]
 
 
 class Attempt:
@@ -96,6 +117,9 @@ class Attempt:
         ]:
             if (yield from self._marks_at(piece)):
                 return
+        is_sure = observation.placement.score >= self._tuning.search.clear_place and len(doubtful) > 1
+        if is_sure and (nearest := _nearest(doubtful)) and (yield from self._marks_at(nearest)):
+            return
         if observation.placement.support is not None and (agreeing := self._pieces.add(doubtful)):
             yield from self._mark_in(agreeing)
         placement, evidence = observation.placement, doubtful[0].decoder.evidence

@@ -139,6 +139,24 @@ class Decoder:
         """The channels' sum under the likeliest weighting, with noise of variance 1."""
         return weighted(self._guesses[0].weights, self.values)
 
+    def closeness(self) -> dict[int, float]:
+        """How near each short size class's nearest codeword is. That shows a mark which evidence misses."""
+        closeness = {}
+        for guess in (each for each in self._guesses if each.size_class <= _CHEAP_CLASS):
+            code = self._format.codes(guess.size_class)[0]
+            soft = weighted(self._reweighted(guess.symbols, code, guess.weights), guess.symbols)
+            product = float((code.decode(soft).codeword * soft).sum())
+            closeness[guess.size_class] = product / math.sqrt(float((soft * soft).sum()) + 1e-30)
+        return closeness
+
+    def favour(self, size_classes: list[int]) -> None:
+        """Treats those classes as promising, in that order, whatever their evidence."""
+        self.evidence, self.size_class = max(self.evidence, _GOOD_EVIDENCE), size_classes[0]
+        guesses = {guess.size_class: guess for guess in self._guesses}
+        favoured = [guesses.pop(size)._replace(evidence=self.evidence) for size in size_classes]
+        self._guesses = [*favoured, *guesses.values()]
+        self.is_promising = self.has_hint = True
+
     def decode(self, packer: Packer, budget: TryBudget, *, lists: bool = True) -> Decoded | None:
         """Without `lists`, only each code's best word is tried."""
         tried: set[bytes] = set()  # lists under similar weights overlap

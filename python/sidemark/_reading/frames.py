@@ -23,6 +23,7 @@ from .sums import FrameSum
 
 _CHECKPOINTS = (1, 4, 12)  # frames after which a stretch's best words are tried
 _SEARCHED_FRAMES, _SEARCHED_ALONE = 12, {"normal": 1, "deep": 2}
+_KEPT_TRIES = 16384  # for the stretches that follow
 _FOLLOWED_GEOMETRIES, _READ_RUNS = 3, 2
 _KEPT_OF_A_STRETCH = 2
 _FEWEST_PIXELS_A_SAMPLE = 0.4  # a finer grid than this holds nothing that a codec leaves
@@ -31,6 +32,7 @@ _FEWEST_PIXELS_A_SAMPLE = 0.4  # a finer grid than this holds nothing that a cod
 class FrameReader(Reading):
     _stepped: Sequence[Shot] = ()
     _steps: list[Step]
+    _last_tries = 3  # runs, since whitening is slow
 
     def first(self, stretches: Iterable[Iterable[Shot]], search: Search) -> Detection | None:
         """The frames of a stretch have one size."""
@@ -120,8 +122,22 @@ class FrameReader(Reading):
             runs = self.runs(shots, geometries, key)
             for run in sorted(runs, key=lambda run: -len(run.placements))[:_READ_RUNS]:
                 total = FrameSum.along(run.placements, [self.tables[key]], self.tuning.reading)
+                has_found = False
                 for finding in self.read(total, [key], "clear"):
+                    has_found = True
                     yield finding._replace(placement=run.placements[0])
+                if not has_found:
+                    yield from self._whitened(run, key)
+
+    def _whitened(self, run: Run, key: int) -> Iterator[Finding]:
+        """A mark that lies on the scene meets the same detail in every frame, so a sum gains little."""
+        if run.placements[0].score < self.tuning.search.clear_place or not self._last_tries:
+            return
+        self._last_tries -= 1
+        for placement in run.placements[:: max(len(run.placements) - 1, 1)]:
+            attempt = Attempt(key, self.tables[key], self.budgets[key], self.tuning, reserve=_KEPT_TRIES)
+            yield from attempt.findings(Observation(placement.planes, placement, self.tuning.reading))
+            yield from attempt.last_findings()
 
     def runs(self, shots: Sequence[Shot], geometries: Sequence[Placement], key: int) -> list[Run]:
         frames = [geometries[0].planes.like(shot.raster) for shot in shots]
