@@ -24,6 +24,13 @@ MANUAL = Path(__file__).parents[1] / "docs/credentials.md"
 VERDICTS = ("identical", "edited", "different", None)
 
 
+def identity_in(folder):
+    """The manual's test chain, as keywords for `sign`."""
+    recipe = re.search(r"```sh\n(openssl .*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
+    subprocess.run(["sh", "-ec", recipe], cwd=folder, check=True, capture_output=True)
+    return {"certificate": folder / "chain.pem", "private_key": folder / "signer.pem"}
+
+
 def encoded(pixels, kind="PNG", **options):
     file = io.BytesIO()
     Image.fromarray(np.rint(pixels).clip(0, 255).astype(np.uint8)).save(file, kind, **options)
@@ -57,9 +64,7 @@ def main():
     counts, misses = defaultdict(Counter), []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        recipe = re.search(r"```sh\n(openssl .*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
-        subprocess.run(["sh", "-ec", recipe], cwd=folder, check=True, capture_output=True)
-        identity = {"certificate": folder / "chain.pem", "private_key": folder / "signer.pem"}
+        identity = identity_in(folder)
         ledger = sidemark.Ledger(folder / "signed.db")
         for number in range(len(paths))[chosen]:
             path, output = paths[number], folder / f"{number}.png"

@@ -28,11 +28,12 @@ from common import (
     print_table,
     seconds,
 )
+from recovery import identity_in
 
 import sidemark
 from sidemark._codecs.video import Canvas, Encoding, Rate, Transcoder
 
-REPEATS = (2, 8, 32)
+REPEATS = (1, 10)
 
 
 def measure(number: int, path: Path, options: argparse.Namespace) -> list[object]:
@@ -132,17 +133,21 @@ def repeated(path: Path, times: int, output: Path) -> None:
 
 def growth(path: Path) -> list[object]:
     peaks = []
-    with tempfile.TemporaryDirectory() as folder:
-        for times in REPEATS:
-            source, marked = Path(folder, f"{times}.mkv"), Path(folder, f"{times}-marked.mkv")
+    for times in REPEATS:
+        with tempfile.TemporaryDirectory() as name:
+            source, marked, copy, signed, stripped = (Path(name, f"{each}.mp4") for each in range(5))
+            ledger, identity = sidemark.Ledger(Path(name, "copies.db")), identity_in(Path(name))
             repeated(path, times, source)
-            peaks.append(
-                fresh_peaks(
-                    functools.partial(sidemark.embed_file, source, marked, b"order-81", KEY),
-                    functools.partial(sidemark.extract_file, source, KEY),
-                    functools.partial(sidemark.extract_all_from_file, marked, KEY),
-                )
+            works = (
+                functools.partial(sidemark.embed_file, source, marked, b"order-81", KEY),
+                functools.partial(sidemark.extract_all_from_file, marked, KEY),
+                functools.partial(ledger.issue, source, copy, "Press", KEY, quality=80),
+                functools.partial(ledger.trace, copy, KEY),
+                functools.partial(ledger.sign, source, signed, KEY, quality=80, **identity),
             )
+            own = fresh_peaks(*works)
+            stripped.write_bytes(signed.read_bytes().replace(b"uuid", b"free", 1)[:-9] + bytes(9))
+            peaks.append(own + fresh_peaks(functools.partial(ledger.verify, stripped, KEY)))
     return [path.name, *(" / ".join(f"{peak:.0f}" for peak in own) for own in zip(*peaks, strict=True))]
 
 
@@ -160,7 +165,9 @@ def main() -> None:
     paths = clips_in(options.folder)
     if options.growth:
         print(f"Peak MB with each clip repeated {' / '.join(map(str, REPEATS))} times:")
-        print_table(["Clip", "Marking", "Reading with no mark", "Reading every span"], map(growth, paths))
+        print_table(
+            ["Clip", "embed", "extract --all", "issue", "trace", "sign", "verify"], map(growth, paths)
+        )
         return
     if options.speed:
         print(machine())

@@ -50,6 +50,7 @@ VARIANTS = {
     "The package's": EVERYTHING,
     "A mark that stays put": staying_put(EVERYTHING),
     "No stronger pilot once it has moved": tuned(moved_pilot=TUNING.video.gains.pilots[0]),
+    "No stronger pilot in a still scene": tuned(still_pilot=replace(TUNING.video.still_pilot, gains=(0, 0))),
     "A new plan for each frame": tuned(drift=-1.0, shortest_plan=0.0, fade=1e-6),
     "One plan for each scene": tuned(drift=math.inf),
     "No fade between plans": tuned(fade=1e-6),

@@ -293,6 +293,8 @@ class VideoTuning:
     slowest_pan: float = 0.4
     hides_jump: float = 1.0  # the difference from the frame before at which the grid may go back to its place
     moved_pilot: float = 0.2  # in place of luma's gain above, once the grid has moved
+    # The same against the difference from the frame before: frames that are alike gain little by adding up.
+    still_pilot: Ramp = Ramp(between=(1.0, 2.0), gains=(0.22, 0.16))
     shortest_plan: float = 0.1  # seconds
     fade: float = 0.12  # the time constant, in seconds, with which a new plan takes over
 

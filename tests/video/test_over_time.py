@@ -7,8 +7,10 @@ import pytest
 import scipy.ndimage
 
 from image.pictures import KEY, PAYLOAD, photo
-from sidemark._marking import EVERYTHING, Course, SequenceMarker
-from sidemark._picture import Raster
+from sidemark._format import tables_for
+from sidemark._locating import Placement, best_path
+from sidemark._marking import EVERYTHING, Course, SequenceMarker, video_grid
+from sidemark._picture import Planes, Raster
 
 CAMERA, MOON = (photo(name)[..., None] for name in ("camera", "moon"))
 
@@ -67,7 +69,7 @@ def test_a_pan_is_followed_behind_bars_and_a_logo():
     frames = [np.pad(each, ((0, 0), (60, 60), (0, 0))) for each in panning(2)]
     for frame in frames:
         frame[20:70, 80:180, 0] = 255 * (np.indices((50, 100)).sum(axis=0) // 6 % 2)
-    assert np.diff(course_of(frames)[[7, 14], 1:3], axis=0)[0] == pytest.approx((-14, 0), abs=0.7)
+    assert np.diff(course_of(frames)[[11, 14], 1:3], axis=0)[0] == pytest.approx((-6, 0), abs=0.7)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +94,19 @@ def test_the_grid_goes_back_once_other_motion_hides_the_jump():
     flashing = [pan[-1] // 2 + 3 * number for number in range(5)]
     assert course_of([*pan, *[pan[-1]] * 5])[-1, 1].round() == -12
     assert course_of([each // 2 for each in pan] + flashing)[[4, -1], 1].round().tolist() == [-12, 0]
+
+
+def test_a_still_scene_has_a_stronger_pilot():
+    def pilot_score(**tuning):
+        mark = Raster((128 + 8 * changes([CAMERA], **tuning)[0][0]).astype(np.float32) / 255)
+        planes = Planes(mark, EVERYTHING.format, 1)
+        return best_path(
+            [planes], [], Placement.whole(planes, video_grid(mark.size, (0, 0))), tables_for(KEY)
+        ).score
+
+    assert pilot_score() > 1.1 * pilot_score(
+        still_pilot=replace(EVERYTHING.tuning.video.still_pilot, gains=(0, 0))
+    )
 
 
 def test_the_mark_lies_on_the_scene_and_enters_the_frame_with_it():

@@ -18,8 +18,8 @@ Offset = tuple[float, float]
 _GLANCE_SIDE = 48  # frames are compared at the area of this square
 _OLDEST_ANCHOR, _FRAMES_TO_RETURN = 12, 2  # frames
 _MAJORITY = (3, 2)  # how much more of the picture must move than stay: to begin a pan, and to go on
-_CLEAR_MAJORITY = 12
-_FRAMES_TO_BEGIN = (6, 2)  # without such a majority, and with one
+_MAJORITY_IF_FAST = 12
+_FRAMES_TO_BEGIN, _NEXT_TO_NONE = (10, 2), 0.007  # fewer if no more than this share of the picture stays
 _IF_SUDDEN = 0.5  # the share that must move, since a camera seldom starts fast, but a passing car does
 
 
@@ -101,14 +101,14 @@ class _Pan:
         is_pan = motion.moved >= max(tuning.pan_share, _MAJORITY[self._is_following] * motion.stayed)
         speed = distance / self._age
         if speed >= 2 * glimpse.pitch:  # such a picture is blurred, and a codec predicts little of it
-            is_pan &= motion.moved >= _CLEAR_MAJORITY * motion.stayed
+            is_pan &= motion.moved >= _MAJORITY_IF_FAST * motion.stayed
         if not self._is_following:
             is_pan &= speed >= tuning.slowest_pan and (
                 speed < 2 * glimpse.pitch or motion.moved >= _IF_SUDDEN
             )
-        # A large object can pass for a pan for a moment, so it takes a few frames to begin.
+        # A large object or a jerk can pass for a pan for a moment, so it takes a few frames to begin.
         self._pans = self._pans + 1 if is_pan else 0
-        needed = _FRAMES_TO_BEGIN[motion.moved >= _CLEAR_MAJORITY * motion.stayed]
+        needed = _FRAMES_TO_BEGIN[motion.stayed <= _NEXT_TO_NONE]
         is_sure = is_pan and (self._is_following or self._pans >= needed)
         if is_sure:
             self._anchor, self._age, self._is_following = glimpse, 0, True

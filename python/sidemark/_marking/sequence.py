@@ -123,7 +123,9 @@ class SequenceMarker:
             strength=self._strength,
             psnr=self._psnr,
             threads=self._threads,
-            recipe=for_video(self._recipe, self._gain * boost, is_moved=any(course.offset)),
+            recipe=for_video(
+                self._recipe, self._gain * boost, is_moved=any(course.offset), motion=course.motion
+            ),
             to_grid=video_grid(raster.size, course.offset, self._recipe),
         )
         if not any(self._margins):
@@ -185,10 +187,15 @@ def staying_put(recipe: Recipe) -> Recipe:
     )
 
 
-def for_video(recipe: Recipe, gain: float = 1.0, *, is_moved: bool = False) -> Recipe:
-    """A grid that has moved must be searched for, and so gets a stronger pilot."""
+def for_video(
+    recipe: Recipe, gain: float = 1.0, *, is_moved: bool = False, motion: float = math.inf
+) -> Recipe:
+    """A grid that has moved must be searched for, and so gets a stronger pilot. So does a still scene."""
     tuning, video = recipe.tuning, recipe.tuning.video
-    gains = replace(video.gains, pilots=(video.moved_pilot, 0.0)) if is_moved else video.gains
+    unmoved = max(
+        video.gains.pilots[LUMA], float(np.interp(motion, video.still_pilot.between, video.still_pilot.gains))
+    )
+    gains = replace(video.gains, pilots=(video.moved_pilot if is_moved else unmoved, 0.0))
     return replace(
         recipe,
         coarse_layer=False,  # it follows its host, so it would flicker

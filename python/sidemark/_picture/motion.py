@@ -13,6 +13,7 @@ from .._format import FORMAT_1, LUMA
 from .._scheme import Floats
 from .planes import Planes
 from .raster import Raster
+from .warp import Affine
 
 _SIDE = 150  # frames are compared at no less than the area of this square
 _SMOOTH = (0.25, 0.5, 0.25)
@@ -59,6 +60,23 @@ class Glimpse:
             return STILL
         motions = [self._refined(later, start, unmoved) for start in self._peaks(later)]
         return max(motions, key=lambda each: each.moved - each.stayed)
+
+    def warp_to(self, other: Glimpse, start: Affine) -> Affine:
+        """Refines an affine map from this frame's samples to the other's, in the way that a shift is."""
+        height, width = self.samples.shape
+        down, across = np.array(np.gradient(self.samples), np.float32)
+        y, x = np.indices((height // _BLOCK, width // _BLOCK)) * _BLOCK + (_BLOCK - 1) / 2
+        places = np.stack([x, y, np.ones_like(x)])
+        products = np.array([[_block_means(a * b) for b in (across, down)] for a in (across, down)])
+        for _ in range(2 * _ROUNDS):
+            change = _core.resample(other.samples, start, width, height) - self.samples
+            weights = 1 / (_block_means(change * change) + 0.03 * np.trace(products) + _NOISE)
+            pulls = np.array([_block_means(each * change) for each in (across, down)])
+            normal = np.einsum("abyx,iyx,jyx->aibj", products * weights, places, places).reshape(6, 6)
+            wanted = np.einsum("ayx,iyx->ai", pulls * weights, places).ravel()
+            step = np.linalg.solve(normal + np.diag(1e-6 * np.diag(normal) + 1e-9), wanted)
+            start = start @ Affine(*(np.array(Affine()) - step).tolist())
+        return start
 
     def _peaks(self, later: Glimpse) -> list[tuple[int, int]]:
         """A logo or a black bar can make the highest peak that of no motion, and so the next is tried too."""

@@ -18,7 +18,7 @@ from .attempt import Attempt, Effort, Finding
 from .detection import Detection
 from .observation import Observation
 from .reader import SMALLEST_SIDE, Reading
-from .shots import Shot, is_moving, steadied, steps_of
+from .shots import Shot, is_moving, registered, steadied, steps_of
 from .sums import FrameSum
 
 _CHECKPOINTS = (1, 4, 12)  # frames after which a stretch's best words are tried
@@ -93,6 +93,7 @@ class FrameReader(Reading):
         groups = [shots]
         if is_moving(steps := self.steps(shots)):
             groups.append(steadied(shots, steps))
+            groups += [registered(shots, steps)] if search == "deep" else []
         if len(shots) > 1:
             groups += [[shot] for shot in _spread(shots, _SEARCHED_ALONE[search])]
         for group in groups:
