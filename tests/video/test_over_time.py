@@ -104,7 +104,7 @@ def test_a_still_scene_has_a_stronger_pilot():
             [planes], [], Placement.whole(planes, video_grid(mark.size, (0, 0))), tables_for(KEY)
         ).score
 
-    assert pilot_score() > 1.1 * pilot_score(
+    assert pilot_score() > 1.04 * pilot_score(
         still_pilot=replace(EVERYTHING.tuning.video.still_pilot, gains=(0, 0))
     )
 

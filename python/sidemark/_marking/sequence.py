@@ -26,6 +26,7 @@ from .recipe import EVERYTHING, Recipe
 from .render import DITHER
 
 _ROUNDING = 0.115  # the squared error that rounding to 8 bits adds, dither included
+_NEAR_LIMIT = 1.06  # a factor on the amplitude
 _SETTLED = 4  # time constants
 _LEAST_MARGIN, _MARGIN_STEPS = 0.02, 5  # of a moving frame's side, and in steps of the pan
 
@@ -61,6 +62,7 @@ class SequenceMarker:
         self._goals: list[Floats] = []
         self._changes: list[Floats] = []
         self._enlarged: list[Floats] = []
+        self._is_at_limit = self._was_still = False
         self.plans, self.has_moved = 0, False
 
     def advance(self, raster: Raster, time: float) -> None:
@@ -70,7 +72,7 @@ class SequenceMarker:
         assert course.glance is not None
         self._raster, self.has_moved = raster, self.has_moved or any(course.offset)
         if course.is_cut:
-            self._changes = []
+            self._changes, self._is_at_limit = [], False
         if (
             course.is_cut
             or self._has_left_the_plan()
@@ -80,6 +82,9 @@ class SequenceMarker:
             )
         ):
             self._plan(time, course.glance)
+            if course.is_cut and self._is_at_limit and self._was_still:
+                self._changes = []
+                self._plan(time, course.glance)
         if self._changes is not self._goals:
             self._fade(time)
         elif any(course.step):
@@ -116,6 +121,9 @@ class SequenceMarker:
         borders = [(each, each) for each in (*self._margins[::-1], 0)]
         ramp = self._tuning.motion_boost
         boost = float(np.interp(course.motion, ramp.between, ramp.gains))
+        # A picture that is marked to the limit has nothing to spare for a still scene's pilot.
+        motion = math.inf if self._is_at_limit else course.motion
+        self._was_still = motion < self._tuning.still_pilot.between[1]
         plan = Plan(
             Raster(np.pad(raster.pixels, borders, "reflect")) if any(self._margins) else raster,
             mark_format.size_class(self._payloads[0]),
@@ -123,9 +131,7 @@ class SequenceMarker:
             strength=self._strength,
             psnr=self._psnr,
             threads=self._threads,
-            recipe=for_video(
-                self._recipe, self._gain * boost, is_moved=any(course.offset), motion=course.motion
-            ),
+            recipe=for_video(self._recipe, self._gain * boost, is_moved=any(course.offset), motion=motion),
             to_grid=video_grid(raster.size, course.offset, self._recipe),
         )
         if not any(self._margins):
@@ -157,6 +163,7 @@ class SequenceMarker:
         goal = synthesise(changes, self._recipe.format.wavelet)
         # The plan's amplitude comes from a model, and the PSNR is a promise.
         room = self._room(self._enlarge(goal))
+        self._is_at_limit = room < _NEAR_LIMIT and not self._psnr
         return goal * np.float32(room) if room < 1 or self._psnr else goal
 
     def _enlarge(self, change: Floats) -> Floats:
