@@ -116,7 +116,7 @@ def noisy_shots(count, noise, crop=np.s_[:], payload=PAYLOAD, start=0):
 
 @pytest.mark.parametrize(("crop", "search"), [(np.s_[:], "aligned"), (np.s_[70:370, 90:390], "normal")])
 def test_frames_that_do_not_read_alone_add_up(crop, search):
-    shots = list(noisy_shots(12, 45 if search == "aligned" else 10, crop))
+    shots = list(noisy_shots(12, 45 if search == "aligned" else 16, crop))
     assert not any(FrameReader(KEY).first([[shot]], search) for shot in shots[:3])
     found = FrameReader([OTHER_KEY, KEY]).first([shots], search)
     assert (found.payload, found.key_index) == (PAYLOAD, 1)
@@ -224,7 +224,7 @@ def blank_shots(count, start, shape=(400, 400, 1)):
 @pytest.mark.parametrize("place", [0, 6])
 def test_the_search_takes_a_frame_alone_when_the_others_hide_it(place):
     shots = list(blank_shots(11, 1, (300, 300, 1)))
-    shots[place:place] = noisy_shots(1, 7, np.s_[70:370, 90:390])
+    shots[place:place] = noisy_shots(1, 10, np.s_[70:370, 90:390])
     assert [bool(FrameReader(KEY).first([shots], search)) for search in ("normal", "deep")] == [False, True]
 
 

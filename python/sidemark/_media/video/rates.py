@@ -17,6 +17,7 @@ _AMPLE_DB = 46.0  # above this, a smaller file than the source is no reason to t
 LARGEST, _AIM, _SMALLEST = 1.2, 1.1, 0.85  # of the source's size
 _CLOSE_TO_LARGEST = 0.94
 _MOST_BITS_A_PIXEL = 2.0  # a lossless source's bit rate would be wasted
+_RICH_BIT_RATE = 8e6  # a phone's clip has bits to spare, and an encoder overshoots in a short one
 _SHORT_FRAMES = 300
 _MOST_TRIES, _MOST_PREDICTIONS = 5, 3
 _USUAL_FINENESS, _USUAL_BITS_A_PIXEL = 1.0, 0.08
@@ -45,7 +46,8 @@ class RateSearch:
         self._tried: list[Outcome] = []
 
     def first(self, predicted_bytes: Callable[[Rate], float]) -> Rate:
-        aim = _AIM * self._usual
+        is_rich = 8 * self._usual > _RICH_BIT_RATE * self._survey.seconds
+        aim = self._usual * (1 if is_rich else _AIM)
         if self._survey.frames <= _SHORT_FRAMES or self._encoding.codec.quantisers is None:
             return Rate(round(8 * aim / max(self._survey.seconds, 1e-3)) or 1)
         for _ in range(_MOST_PREDICTIONS):
