@@ -30,8 +30,8 @@ def framed_photo():
 @pytest.mark.parametrize(
     ("picture", "shift", "expected"),
     [
-        (page, 3, "1% brighter"),
-        (lambda: ~page(), -3, "1% darker"),
+        (page, 5, "1% brighter"),
+        (lambda: ~page(), -5, "1% darker"),
         (lambda: page().clip(0, 245), 3, None),
         (framed_photo, 3, None),
     ],
