@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 from ._atomic import Contents, describe, parts_of
 from ._errors import FileError
+from ._streams import NO_PATH
 
 
 class Spool(io.BufferedRandom):
@@ -43,6 +44,11 @@ def spooled(parts: Iterable[bytes], folder: Path | None) -> Spool:
     except OSError as error:
         raise FileError(f"cannot write a temporary file: {describe(error)}") from error
     return spool
+
+
+def spooled_beside(output: Path) -> Spool:
+    """An empty one on an output's disk. Its own folder may not be made yet."""
+    return spooled((), next(filter(Path.is_dir, () if output is NO_PATH else output.parents), None))
 
 
 def stream_of(data: Contents) -> BinaryIO:

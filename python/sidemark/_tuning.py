@@ -300,6 +300,26 @@ class VideoTuning:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TintTuning:
+    """The mark of a document's page. Opacities are in 255ths. `bench/tint.py` compares the alternatives."""
+
+    # A viewer shows a page at about the grid's size or twice that, which blurs the finest level away.
+    gains: GainsAtPitch = GainsAtPitch(
+        pitch=1.0, channels=(0.0, 0.0, 1.0, 0.7, 1.0, 0.9, 0.0, 0.0), pilots=(0.25, 0.0), variance_floor=100.0
+    )
+    paper: float = 4.0  # the opacity on a calm page
+    calm_enough: float = 0.12  # under this, the opacity rises as the square root
+    busiest: float = 12.0
+    # A camera crushes blacks. This is a gain on `paper`, against the share of the page under `dark_level`.
+    on_black: Ramp = Ramp(between=(0.4, 0.7), gains=(1.0, 1.5))
+    dark_level: float = 24.0
+    # White sinks by this many levels, so that 2% more brightness leaves some of the grain.
+    white_depth: float = 4.0
+    white_share: float = 0.3  # of the page, from which that is done
+    load_exponent: float = 0.45  # the opacity against the message's length
+
+
+@dataclass(frozen=True, kw_only=True)
 class Tuning:
     power: PowerTuning = PowerTuning()
     visibility: VisibilityModel = VisibilityModel()
@@ -312,6 +332,7 @@ class Tuning:
     search: SearchTuning = SearchTuning()
     threshold: ThresholdModel = ThresholdModel()
     video: VideoTuning = VideoTuning()
+    tint: TintTuning = TintTuning()
 
 
 TUNING = Tuning()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .._atomic import PathLike, checked_path, describe
 from .._errors import FileError, InputError
-from .._media import suffixes_in_folders
+from .._media import IMAGES_ONLY, Wanted
 from .._streams import NO_PATH
 from .scratch import Scratch
 
@@ -29,20 +29,20 @@ class Listing:
     """One item for each file, with folders expanded, and counted up front."""
 
     def __init__(
-        self, given: Iterable[Listed], *, videos: bool = False, leaving_out: Path | None = None
+        self, given: Iterable[Listed], wanted: Wanted = IMAGES_ONLY, *, leaving_out: Path | None = None
     ) -> None:
         """Within a folder, `leaving_out` is passed over, or else that folder's own output."""
         self._table = Scratch("CREATE TABLE files (path BLOB, output BLOB, payload BLOB, problem BLOB)")
-        rows = (row for each in given for row in _rows(each, videos, leaving_out or each.output))
+        rows = (row for each in given for row in _rows(each, wanted, leaving_out or each.output))
         self.count = self._table.insert("INSERT INTO files VALUES (?, ?, ?, ?)", rows)
 
     @classmethod
-    def of(cls, paths: PathLike | Iterable[PathLike], *, videos: bool = False) -> Listing:
+    def of(cls, paths: PathLike | Iterable[PathLike], wanted: Wanted = IMAGES_ONLY) -> Listing:
         if isinstance(paths, str | os.PathLike):
             paths = [paths]
         if not isinstance(paths, Iterable):
             raise InputError(f"expected a path or an iterable of paths, not {type(paths).__name__}")
-        return cls((Listed(checked_path(path)) for path in paths), videos=videos)
+        return cls((Listed(checked_path(path)) for path in paths), wanted)
 
     def __iter__(self) -> Iterator[Listed]:
         repeated = "EXISTS (SELECT 1 FROM files WHERE rowid IN (f.rowid - 1, f.rowid + 1) AND path = f.path)"
@@ -68,14 +68,14 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path)  # noqa: PTH112
 
 
-def _rows(given: Listed, videos: bool, leaving_out: Path) -> Iterator[tuple[bytes | None, ...]]:
+def _rows(given: Listed, wanted: Wanted, leaving_out: Path) -> Iterator[tuple[bytes | None, ...]]:
     """Of bytes, since SQLite's text cannot hold an undecodable file name."""
-    for name, problem in _files_in(given.path, videos, leaving_out):
+    for name, problem in _files_in(given.path, wanted, leaving_out):
         output = given.output / Path(os.fsdecode(name)).relative_to(given.path)
         yield name, os.fsencode(output), given.payload, problem
 
 
-def _files_in(path: Path, videos: bool, leaving_out: Path) -> Iterator[tuple[bytes, bytes | None]]:
+def _files_in(path: Path, wanted: Wanted, leaving_out: Path) -> Iterator[tuple[bytes, bytes | None]]:
     """A file as it is, or a folder's files in order of name."""
     if not is_folder(path):
         yield os.fsencode(path), None
@@ -83,11 +83,9 @@ def _files_in(path: Path, videos: bool, leaving_out: Path) -> Iterator[tuple[byt
     found = Scratch("CREATE TABLE found (path BLOB PRIMARY KEY, problem BLOB) WITHOUT ROWID")
     barred = frozenset([] if leaving_out is NO_PATH else [os.path.realpath(leaving_out)])
     scan = partial(_scan, path, barred)
-    if not found.insert(
-        "INSERT OR IGNORE INTO found VALUES (?, ?)", scan(suffixes_in_folders(videos=videos))
-    ):
-        has_videos = next(scan(suffixes_in_folders(videos=True)), None)
-        hint = "; its videos are taken with --videos (videos=True)" if has_videos else ""
+    if not found.insert("INSERT OR IGNORE INTO found VALUES (?, ?)", scan(wanted.suffixes)):
+        others = (name for name in Wanted._fields if next(scan(Wanted(**{name: True}).suffixes), None))
+        hint = "".join(f"; its {name} are taken with --{name} ({name}=True)" for name in others)
         yield _unusable(path, f"the folder {path} holds no images{hint}")
     yield from found.rows("SELECT path, problem FROM found ORDER BY path")
 

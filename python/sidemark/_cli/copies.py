@@ -15,7 +15,7 @@ import click
 from .._atomic import checked_path
 from .._batch import Copy, Listed, into_folder, is_folder
 from .._errors import FileError
-from .._media import EmbedReport, suffixes_in_folders
+from .._media import IMAGES_ONLY, EmbedReport
 from .._printable import as_text
 from .._streams import FileInput, FileOutput
 from . import pipes
@@ -40,7 +40,7 @@ def _names_a_file(output: str, *, lone_file: bool) -> bool:
     if is_folder(path) or output.endswith(("/", os.sep)):
         return False
     return os.path.lexists(path) or (
-        bool(path.suffix) if lone_file else path.suffix.lower() in suffixes_in_folders(videos=False)
+        bool(path.suffix) if lone_file else path.suffix.lower() in IMAGES_ONLY.suffixes
     )
 
 

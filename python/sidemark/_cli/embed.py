@@ -35,7 +35,7 @@ _JOURNAL = ".sidemark-journal"
 @click.option("--encoding", metavar="NAME", help="The code page of a manifest that is not Unicode.")
 @options.setting
 @options.output_file
-@options.videos
+@options.other_media
 @options.resume
 @click.option(
     "--journal", type=options.PATH, metavar="FILE", help="Keep the record of finished outputs here."
@@ -59,7 +59,7 @@ def embed(
     as_json: bool,
     **batch_options: Any,
 ) -> Status:
-    """Mark images, videos and folders, or the rows of a manifest.
+    """Mark images, videos, PDFs and folders, or the rows of a manifest.
 
     \b
       sidemark embed photo.jpg -o marked.jpg --key my.key --text order-81
@@ -89,7 +89,7 @@ def embed(
     elif pipes.DASH in (*inputs, output):
         for_batches = {name: batch_options.pop(name) for name in ("resume", "scheduler")}
         pipes.check_alone(inputs, journal=journal, **for_batches)
-        del batch_options["workers"], batch_options["videos"]
+        del batch_options["workers"], batch_options["videos"], batch_options["documents"]
         settings = {"format": format_name, "strength": strength, "psnr": psnr, **batch_options}
         work = partial(embed_file, payload=payload, key=options.load_key(key_file), **settings)
         return through_pipe(inputs[0], output, work, announcer, payload)

@@ -14,7 +14,7 @@ from .._atomic import checked_path
 from .._batch import Runner, is_folder
 from .._errors import SidemarkError
 from .._jobs.extract import located_original, marks_in
-from .._media import ReadOptions
+from .._media import ReadOptions, Wanted
 from .._printable import describe_payload
 from .._reading import SEARCHES, Detection, Search
 from . import options, pipes
@@ -33,7 +33,7 @@ _LOOK_HARDER = "--search deep looks harder"
     "--all", "every", is_flag=True, help="Report every payload in a file, and where or when it lies."
 )
 @options.original("The picture before marking, to align with where the search fails.")
-@options.videos
+@options.other_media
 @options.as_json
 @options.resources
 @options.scheduler
@@ -45,13 +45,14 @@ def extract(
     every: bool,
     original: str | None,
     videos: bool,
+    documents: bool,
     as_json: bool,
     workers: int | None,
     threads: int,
     max_pixels: int,
     scheduler: str | None,
 ) -> Status:
-    """Read the marks in images, videos and folders.
+    """Read the marks in images, videos, PDFs and folders.
 
     - is standard input.
     For one file, prints the payload alone. For more, prints 'PATH: PAYLOAD' or 'PATH: no mark' for each.
@@ -70,7 +71,7 @@ def extract(
         suggests_deep=search != "deep" and not as_json and is_terminal(sys.stderr),
     )
     work = partial(marks_in, options=reading, original=unmarked)
-    with pipes.each_input(inputs, work, runner, videos=videos) as results:
+    with pipes.each_input(inputs, work, runner, Wanted(videos, documents)) as results:
         return style.report(results)
 
 
@@ -116,7 +117,10 @@ class _Style:
         if self.every and found.span:
             return f"{describe_payload(found.payload)} (from {found.span[0]:.2f} to {found.span[1]:.2f} s)"
         corners = " ".join(f"{round(x)},{round(y)}" for x, y in found.region) if self.every else ""
-        return describe_payload(found.payload) + (f" (region {corners})" if corners else "")
+        places = [f"page {found.page}"] * bool(self.every and found.page) + [f"region {corners}"] * bool(
+            corners
+        )
+        return describe_payload(found.payload) + (f" ({', '.join(places)})" if places else "")
 
 
 def _record(path: Path, found: Detection | None, error: SidemarkError | None) -> dict[str, object]:
@@ -130,5 +134,6 @@ def _record(path: Path, found: Detection | None, error: SidemarkError | None) ->
         "region": found and [[round(float(x), 1), round(float(y), 1)] for x, y in found.region],
         "key_index": found and found.key_index,
         "span": found and found.span,
+        "page": found and found.page,
         "error": error and str(error),
     }

@@ -13,6 +13,7 @@ from .._batch import Copy, Runner
 from .._jobs.issue import COLLUDERS, Issuer
 from .._jobs.recipients import as_names, read_recipients
 from .._ledger import Store
+from .._media import Wanted
 from . import options, pipes
 from .console import Status, note
 from .copies import Announcer, summary_of
@@ -46,7 +47,7 @@ from .copies import Announcer, summary_of
 @options.signing(required=False)
 @options.setting
 @options.output_file
-@options.videos
+@options.other_media
 @options.as_json
 @options.resources
 @options.scheduler
@@ -61,12 +62,13 @@ def issue(
     colluders: int,
     force: bool,
     videos: bool,
+    documents: bool,
     as_json: bool,
     workers: int | None,
     scheduler: str | None,
     **for_marking: Any,
 ) -> Status:
-    """Give each recipient their own copy of each image or video.
+    """Give each recipient their own copy of each image, video or PDF.
 
     The ledger records them. Running it again finishes an interrupted job. With --certificate,
     the copies also get Content Credentials, which do not show the recipient.
@@ -93,7 +95,7 @@ def issue(
     )
     everybody = as_names(names) if recipients is None else read_recipients(checked_path(recipients), encoding)
     copies = issuer.many(
-        [checked_path(name) for name in inputs], checked_path(output), everybody, videos=videos
+        [checked_path(name) for name in inputs], checked_path(output), everybody, Wanted(videos, documents)
     )
     total = operator.length_hint(copies)
     with contextlib.closing(copies):

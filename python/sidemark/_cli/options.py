@@ -127,6 +127,7 @@ output_file = _together(
         help="Of lossy formats.  [default: as the input]",
     ),
     click.option("--strip-metadata", is_flag=True, help="Leave out EXIF, XMP and other metadata."),
+    click.option("--flatten", is_flag=True, help="Write each page of a PDF as a marked picture."),
     click.option("--force", is_flag=True, help="Replace outputs that exist."),
 )
 resources = _together(
@@ -157,7 +158,10 @@ resources = _together(
         help="Refuse larger images.",
     ),
 )
-videos = click.option("--videos", is_flag=True, help="Take the videos in folders too.")
+other_media = _together(
+    click.option("--videos", is_flag=True, help="Take the videos in folders too."),
+    click.option("--documents", is_flag=True, help="Take the PDFs in folders too."),
+)
 resume = click.option("--resume", is_flag=True, help="Skip outputs that an earlier run finished.")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each file.")

@@ -14,6 +14,7 @@ import click
 from .._atomic import checked_path
 from .._batch import Listing, Runner, Task, run_here
 from .._errors import SidemarkError
+from .._media import Wanted
 from .._streams import FileInput
 from .console import is_terminal, progress, video_progress
 
@@ -49,13 +50,13 @@ def run_on(name: str, work: Callable[[FileInput], _Outcome]) -> _Outcome | Sidem
 
 @contextlib.contextmanager
 def each_input(
-    inputs: Sequence[str], work: Callable[[FileInput], _Outcome], runner: Runner, *, videos: bool = False
+    inputs: Sequence[str], work: Callable[[FileInput], _Outcome], runner: Runner, wanted: Wanted
 ) -> Iterator[Iterable[tuple[Path, _Outcome | SidemarkError]]]:
     """For a command that writes no file: standard input, or each of the files, with what `work` gives."""
     if DASH in inputs:
         check_alone(inputs, scheduler=runner.scheduler)
         yield [(Path(DASH), run_on(DASH, work))]
         return
-    files = Listing.of(inputs, videos=videos)
+    files = Listing.of(inputs, wanted)
     with contextlib.closing(runner.read(files, work)) as results, video_progress(files.count):
         yield progress(results, files.count, "file")

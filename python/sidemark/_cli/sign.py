@@ -13,6 +13,7 @@ from .._atomic import checked_path
 from .._batch import Copy, Runner, discard
 from .._jobs.sign import Signer
 from .._ledger import Store
+from .._media import Wanted
 from . import options, pipes
 from .console import Status, note
 from .copies import Announcer, outputs_for, summary_of, through_pipe
@@ -34,7 +35,7 @@ _JOURNAL = ".sidemark-sign-journal"
 @options.setting
 @options.output_file
 @options.resume
-@options.videos
+@options.other_media
 @options.as_json
 @options.resources
 @options.scheduler
@@ -46,13 +47,14 @@ def sign(
     format_name: str | None,
     force: bool,
     videos: bool,
+    documents: bool,
     as_json: bool,
     workers: int | None,
     resume: bool,
     scheduler: str | None,
     **for_marking: Any,
 ) -> Status:
-    """Give images and videos Content Credentials, and a mark that recovers them.
+    """Give images, videos and PDFs Content Credentials, and a mark that recovers them.
 
     \b
       sidemark sign photo.jpg -o signed.jpg --key my.key --ledger signed.db \\
@@ -77,7 +79,7 @@ def sign(
     announcer = Announcer(as_json=as_json, line=_line, status="signed")
     if is_piped:
         return through_pipe(inputs[0], output, partial(signer.one, format=format_name), announcer)
-    copies = signer.many(files, journal, videos=videos)
+    copies = signer.many(files, journal, Wanted(videos, documents))
     total = operator.length_hint(copies)
     with contextlib.closing(copies):
         counts = announcer.all(copies, total)

@@ -13,6 +13,7 @@ from .._batch import Runner
 from .._errors import SidemarkError
 from .._jobs.trace import Tracer
 from .._jobs.verdicts import Recipient, Trace
+from .._media import Wanted
 from .._streams import FileInput
 from . import options, pipes
 from .console import Status, about_alterations, complain, corners_of, note, say, say_json, warn
@@ -47,7 +48,7 @@ class _Work:
 @options.original("Search for this one of the ledger's pictures only. A mark that reads is still traced.")
 @click.option("--report", type=options.PATH, metavar="DIR", help="Write the evidence to DIR/index.html.")
 @click.option("--force", is_flag=True, help="Replace an earlier report.")
-@options.videos
+@options.other_media
 @options.as_json
 @options.resources
 def trace(
@@ -59,6 +60,7 @@ def trace(
     report: str | None,
     force: bool,
     videos: bool,
+    documents: bool,
     as_json: bool,
     workers: int | None,
     threads: int,
@@ -81,7 +83,9 @@ def trace(
     page = None if report is None else TraceReport(checked_path(report), force=force)
     work = _Work(tracer, page is not None)
     statuses = []
-    with pipes.each_input(suspects, work, Runner(workers=workers, threads=threads), videos=videos) as results:
+    with pipes.each_input(
+        suspects, work, Runner(workers=workers, threads=threads), Wanted(videos, documents)
+    ) as results:
         for path, outcome in results:
             statuses.append(_show(path, outcome, as_json=as_json))
             if page:

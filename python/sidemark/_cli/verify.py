@@ -13,6 +13,7 @@ from .._batch import Runner
 from .._credentials import Ingredient, Roots, is_generated
 from .._errors import SidemarkError
 from .._jobs.verify import Verification, Verifier
+from .._media import Wanted
 from . import options, pipes
 from .console import Status, about_alterations, complain, say, say_json, warn
 
@@ -35,7 +36,7 @@ from .console import Status, about_alterations, complain, say, say_json, warn
     metavar="ROOTS.pem",
     help="Those of timestamp servers.  [default: as --trust]",
 )
-@options.videos
+@options.other_media
 @options.as_json
 @options.resources
 def verify(
@@ -46,12 +47,13 @@ def verify(
     trust: str | None,
     timestamp_trust: str | None,
     videos: bool,
+    documents: bool,
     as_json: bool,
     workers: int | None,
     threads: int,
     max_pixels: int,
 ) -> Status:
-    """Check the Content Credentials of images and videos, or recover them.
+    """Check the Content Credentials of images, videos and PDFs, or recover them.
 
     With no key and no ledger it checks the credentials in anybody's file.
     The status is 0 if every file has credentials, even if it was edited or its signer is not trusted.
@@ -60,7 +62,9 @@ def verify(
     keys = [options.load_key(name) for name in key_files or [None] * bool(ledger_files)]
     ledgers, roots = list(map(checked_path, ledger_files)), Roots.load(trust, timestamp_trust)
     work = Verifier(ledgers, keys, roots, threads, max_pixels).verify
-    with pipes.each_input(inputs, work, Runner(workers=workers, threads=threads), videos=videos) as results:
+    with pipes.each_input(
+        inputs, work, Runner(workers=workers, threads=threads), Wanted(videos, documents)
+    ) as results:
         return max(_show(*result, as_json=as_json) for result in results)
 
 

@@ -56,6 +56,7 @@ __all__ = [
     "not_kept",
     "open_image",
     "output_format",
+    "pdf",
     "turn_upright",
     "video",
     "whole_file_of",

@@ -27,7 +27,7 @@ from .._batch import (
 from .._errors import InputError, SidemarkError
 from .._format import as_payload
 from .._keys import Key
-from .._media import EmbedReport, MarkOptions, open_medium
+from .._media import EmbedReport, MarkOptions, Wanted, open_medium
 from .._picture import DEFAULT_MAX_PIXELS
 from .._streams import FileInput, FileOutput, as_input, as_output, check_output, path_of, write_output
 
@@ -67,11 +67,12 @@ def embed_file(
     psnr: float | None = None,
     quality: int | None = None,
     strip_metadata: bool = False,
+    flatten: bool = False,
     force: bool = False,
     threads: int = 1,
     max_pixels: int = DEFAULT_MAX_PIXELS,
 ) -> EmbedReport:
-    """Write a marked copy of an image file, or of a video with the `video` extra.
+    """Write a marked copy of an image file, of a video with the `video` extra, or of a PDF with `pdf`.
 
     `source` is a path, bytes or a binary stream, and `destination` a path or a binary stream. Streams are
     used from where they stand, and left open. The output's format is `format` (such as "jpeg"), or else the
@@ -80,11 +81,12 @@ def embed_file(
     The copy keeps the source's size, mode, depth, alpha, orientation, colour profile and metadata, and
     the report's warnings name whatever it cannot. `quality` (1 to 100) replaces the source's own in lossy
     formats. The mark has been read back from the encoded bytes before any is written. A file appears
-    complete or not at all, and replaces an existing one only with `force`.
+    complete or not at all, and replaces an existing one only with `force`. `flatten` writes each page
+    of a PDF as a marked picture, from which the mark cannot be deleted as one object.
     """
     source, destination, payload = as_input(source), as_output(destination), as_payload(payload)
     check_output(source, destination, force=force)
-    options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
+    options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels, flatten=flatten)
     with open_medium(source, max_pixels) as medium:
         data, report = medium.marker(options, path_of(destination), format).copy(payload, is_last=True)
         write_output(destination, data, force=force)
@@ -99,7 +101,9 @@ def embed_batch(
     psnr: float | None = None,
     quality: int | None = None,
     strip_metadata: bool = False,
+    flatten: bool = False,
     videos: bool = False,
+    documents: bool = False,
     force: bool = False,
     resume: bool = False,
     journal: PathLike | None = None,
@@ -111,15 +115,15 @@ def embed_batch(
     """Mark files and folders, and yield one result a file, in order. A bad file is a result with an error.
 
     The call checks the whole batch, and raises if outputs clash. Files are written as you iterate.
-    A folder's videos are passed over without `videos`.
+    A folder's videos are passed over without `videos`, and its PDFs without `documents`.
     `resume` skips finished outputs, which it knows from the `journal` file or else by marking again.
     `workers` defaults to the usable cores. `scheduler` is the address of a Dask cluster to use instead.
     """
     runner = Runner(workers=workers, scheduler=scheduler, threads=threads)
-    options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
+    options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels, flatten=flatten)
     if not isinstance(jobs, Iterable):
         raise InputError(f"a batch takes an iterable of EmbedJob, not {type(jobs).__name__}")
-    files = Listing(map(_listed, jobs), videos=videos)
+    files = Listing(map(_listed, jobs), Wanted(videos, documents))
     refuse_shared_outputs(files)
     refuse_overwriting((each.output for each in files if not each.problem), (each.path for each in files))
     options = replace(options, idle_threads=runner.idle_threads(files.count))

@@ -14,7 +14,7 @@ from .._batch import Listing, Results, Runner
 from .._errors import SidemarkError
 from .._keys import Key
 from .._locating import Search
-from .._media import ReadOptions, load_first_frame, open_medium
+from .._media import ReadOptions, Wanted, load_first_frame, open_medium
 from .._picture import DEFAULT_MAX_PIXELS
 from .._reading import Detection
 from .._streams import FileInput
@@ -39,11 +39,12 @@ def extract_file(
     threads: int = 1,
     max_pixels: int = DEFAULT_MAX_PIXELS,
 ) -> Detection | None:
-    """The mark in an image or video file, or None. The format is recognised by content, not by name.
+    """The mark in an image, video or PDF file, or None. The format is recognised by content, not by name.
 
     `path` may also be the file's bytes, or a binary stream, which is read to its end and left open.
     Of an animation or a file of several pages, the first eight frames that show anything are tried.
     Of a video, which needs the `video` extra, a few seconds are tried, spread over its length.
+    Of a PDF, which needs the `pdf` extra, a few pages are tried in the same way.
     Of a damaged file, whatever can be decoded is tried, and the damage is raised only if that has no mark.
     `original` is the file before it was marked, and is used as by `extract`.
     """
@@ -59,7 +60,10 @@ def extract_all_from_file(
     threads: int = 1,
     max_pixels: int = DEFAULT_MAX_PIXELS,
 ) -> list[Detection]:
-    """As `extract_all`, for a file. A video is read to its end, and gives a detection for each `span`."""
+    """As `extract_all`, for a file.
+
+    A video is read to its end, and gives a detection for each `span`. A PDF gives those of each `page`.
+    """
     return marks_in(
         path, ReadOptions(key=key, search=search, every=True, threads=threads, max_pixels=max_pixels)
     )
@@ -78,6 +82,7 @@ def extract_batch(
     search: Search = "normal",
     original: PathLike | None = None,
     videos: bool = False,
+    documents: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     threads: int = 1,
@@ -87,12 +92,12 @@ def extract_batch(
 
     `key`, which may be a list, `search` and `original` are as for `extract_file`. `workers` defaults to the
     usable cores. `scheduler` is the address of a Dask cluster to use instead. A folder's videos are passed
-    over without `videos`.
+    over without `videos`, and its PDFs without `documents`.
     """
     runner = Runner(workers=workers, scheduler=scheduler, threads=threads)
     options = ReadOptions(key=key, search=search, threads=threads, max_pixels=max_pixels)
     work = partial(marks_in, options=options, original=located_original(original, runner, max_pixels))
-    outcomes = runner.read(Listing.of(paths, videos=videos), work)
+    outcomes = runner.read(Listing.of(paths, Wanted(videos, documents)), work)
 
     def results() -> Generator[ExtractResult, None, None]:
         with contextlib.closing(outcomes):

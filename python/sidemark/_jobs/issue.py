@@ -37,7 +37,7 @@ from .._credentials import ManifestSigner, check_signable
 from .._errors import InputError, SidemarkError
 from .._format import tables_for
 from .._ledger import Packed, Reserved, Store
-from .._media import MarkOptions
+from .._media import IMAGES_ONLY, MarkOptions, Wanted
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
 from .admission import admit
@@ -114,10 +114,10 @@ class Issuer:
         return copy
 
     def many(
-        self, inputs: Sequence[Path], folder: Path, recipients: Sequence[str], *, videos: bool = False
+        self, inputs: Sequence[Path], folder: Path, recipients: Sequence[str], wanted: Wanted = IMAGES_ONLY
     ) -> Results[Copy]:
         """A copy of every image for every recipient, in a folder for each."""
-        files = list(Listing(into_folder(inputs, folder), videos=videos, leaving_out=folder))
+        files = list(Listing(into_folder(inputs, folder), wanted, leaving_out=folder))
         refuse_shared_outputs(files, on_any_disk=True)  # a recipient's disk may ignore case
         folders = [folder / name for name in self._store.folders(recipients)]
         sources = [_Source(each.path, each.output.relative_to(folder), each.problem) for each in files]

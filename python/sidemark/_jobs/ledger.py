@@ -72,6 +72,7 @@ class Ledger:
         psnr: float | None = None,
         quality: int | None = None,
         strip_metadata: bool = False,
+        flatten: bool = False,
         force: bool = False,
         threads: int = 1,
         max_pixels: int = DEFAULT_MAX_PIXELS,
@@ -84,7 +85,9 @@ class Ledger:
         and the other options are those of `embed_file`.
         Raises AlreadyMarkedError if a deep search finds the key's mark in `source`.
         """
-        options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
+        options = MarkOptions(
+            key, strength, psnr, quality, strip_metadata, threads, max_pixels, flatten=flatten
+        )
         name, signing = as_name(recipient), (certificate, private_key, source_type, timestamp_server)
         signer = signer_for(*signing, options) if any(each is not None for each in signing) else None
         store, runner = Store(self._path, key), Runner(workers=1, threads=threads)
@@ -132,6 +135,7 @@ class Ledger:
         psnr: float | None = None,
         quality: int | None = None,
         strip_metadata: bool = False,
+        flatten: bool = False,
         force: bool = False,
         threads: int = 1,
         max_pixels: int = DEFAULT_MAX_PIXELS,
@@ -145,7 +149,9 @@ class Ledger:
         options are those of `embed_file`. Raises AlreadyMarkedError if a deep search finds the key's mark in
         `source`.
         """
-        options = MarkOptions(key, strength, psnr, quality, strip_metadata, threads, max_pixels)
+        options = MarkOptions(
+            key, strength, psnr, quality, strip_metadata, threads, max_pixels, flatten=flatten
+        )
         signer = signer_for(certificate, private_key, source_type, timestamp_server, options)
         store, runner = Store(self._path, key), Runner(workers=1, threads=threads)
         signed = Signer(store, runner, options, signer, force=force).one(source, destination, format)

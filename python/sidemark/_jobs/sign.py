@@ -35,7 +35,7 @@ from .._batch import (
 from .._credentials import Asset, ManifestSigner, check_signable
 from .._errors import SidemarkError
 from .._ledger import Packed, Store
-from .._media import MarkOptions, open_medium
+from .._media import IMAGES_ONLY, MarkOptions, Wanted, open_medium
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
 from .admission import admit
@@ -89,9 +89,11 @@ class Signer:
             return Copy(output.source, output.path, error=outcome)
         return Copy(output.source, output.path, outcome.payload).after(outcome.report)
 
-    def many(self, given: Iterable[Listed], journal: Path | None, *, videos: bool = False) -> Results[Copy]:
+    def many(
+        self, given: Iterable[Listed], journal: Path | None, wanted: Wanted = IMAGES_ONLY
+    ) -> Results[Copy]:
         """The `journal` lies in the output folder."""
-        files = Listing(given, videos=videos, leaving_out=journal.parent if journal else None)
+        files = Listing(given, wanted, leaving_out=journal.parent if journal else None)
         refuse_shared_outputs(files, on_any_disk=True)
         inputs = itertools.chain(self._signer.identity.files, (each.path for each in files))
         refuse_overwriting((each.output for each in files), inputs, self._store.path)

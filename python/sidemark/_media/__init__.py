@@ -2,21 +2,26 @@
 
 from .._codecs import CREDENTIALS_NOT_KEPT, FirstFrame, WholeFile, turn_upright
 from .footage import Footage, TimedFrame
-from .opening import in_hand, load_first_frame, load_rgb, load_whole, open_medium, suffixes_in_folders
+from .opening import IMAGES_ONLY, Wanted, in_hand, load_first_frame, load_rgb, load_whole, open_medium
 from .options import MarkOptions, ReadOptions, check_arguments
+from .pages import Page, Pages, spread
 from .protocol import EmbedReport, Marker, Medium, progress_hook
 from .video import frames_of
 
 __all__ = [
     "CREDENTIALS_NOT_KEPT",
+    "IMAGES_ONLY",
     "EmbedReport",
     "FirstFrame",
     "Footage",
     "MarkOptions",
     "Marker",
     "Medium",
+    "Page",
+    "Pages",
     "ReadOptions",
     "TimedFrame",
+    "Wanted",
     "WholeFile",
     "check_arguments",
     "frames_of",
@@ -26,6 +31,6 @@ __all__ = [
     "load_whole",
     "open_medium",
     "progress_hook",
-    "suffixes_in_folders",
+    "spread",
     "turn_upright",
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +12,11 @@ from .._codecs import FirstFrame, Input, WholeFile
 from .._picture import DEFAULT_MAX_PIXELS
 from .._streams import FileInput, as_input, name_of, naming
 from .image import ImageMedium
+from .pdf import PdfMedium
 from .protocol import Medium
 from .video import VideoMedium
 
-_MEDIA: tuple[type[Medium], ...] = (ImageMedium, VideoMedium)
+_MEDIA: tuple[type[Medium], ...] = (ImageMedium, VideoMedium, PdfMedium)
 
 
 def open_medium(source: FileInput, max_pixels: int) -> Medium:
@@ -34,9 +36,21 @@ def in_hand(source: FileInput, max_pixels: int) -> Path | bytes:
         return medium.source.data
 
 
-def suffixes_in_folders(*, videos: bool) -> frozenset[str]:
-    """Other media than images are taken only on request, so that a job that ran before does the same."""
-    return ImageMedium.suffixes | (VideoMedium.suffixes if videos else frozenset())
+class Wanted(NamedTuple):
+    """What a folder gives besides images. It is on request, so that an earlier job does the same."""
+
+    videos: bool = False
+    documents: bool = False
+
+    @property
+    def suffixes(self) -> frozenset[str]:
+        others = (
+            medium for medium, is_wanted in zip((VideoMedium, PdfMedium), self, strict=True) if is_wanted
+        )
+        return ImageMedium.suffixes.union(*(each.suffixes for each in others))
+
+
+IMAGES_ONLY = Wanted()
 
 
 def load_first_frame(source: FileInput, max_pixels: int, *, salvage: bool = False) -> FirstFrame:

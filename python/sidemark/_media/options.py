@@ -26,6 +26,7 @@ class MarkOptions:
     threads: int = 1
     max_pixels: int = DEFAULT_MAX_PIXELS
     idle_threads: int = 0  # left over in a batch of few files. A medium whose work is long may take them.
+    flatten: bool = False
 
     def __post_init__(self) -> None:
         check_arguments(self.key, self.threads, self.max_pixels)
@@ -40,12 +41,14 @@ class MarkOptions:
             psnr=self.psnr and float(self.psnr),
             quality=quality and int(quality),
             strip_metadata=bool(self.strip_metadata),
+            flatten=bool(self.flatten),
         )
 
     @property
     def settings(self) -> dict[str, object]:
         """The options that shape an output. Journals depend on their names."""
-        return {name: getattr(self, name) for name in ("strength", "psnr", "quality", "strip_metadata")}
+        names = ("strength", "psnr", "quality", "strip_metadata", *["flatten"] * self.flatten)
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from .._reading import Detection
 from .._streams import NO_PATH
 from .footage import Footage
 from .options import MarkOptions, ReadOptions
+from .pages import Pages
 
 # Gets how much of one file is done, of how much, and the unit. The command line sets it.
 progress_hook: ContextVar[Callable[[int, int, str], object]] = ContextVar("progress", default=lambda *_: None)
@@ -27,7 +28,8 @@ class EmbedReport:
     """What `embed_file` wrote. With several frames, each figure is the worst frame's.
 
     `input` and `output` are `Path("-")` for bytes and streams. Of a video, `psnr_db` is that of luma before
-    the codec, and `margin_db` the lowest among the places that were read back.
+    the codec, and `margin_db` the lowest among the places that were read back. Of a PDF, they are the worst
+    page's.
     """
 
     input: Path
@@ -113,6 +115,10 @@ class Medium(ABC):
         """Its moving pictures. A medium that has them has no `picture`, and no `whole`."""
         return None
 
+    def pages(self) -> Pages | None:
+        """Those of a document. A medium that has them has no `picture`, and no `whole`."""
+        return None
+
     @abstractmethod
     def contents(self) -> tuple[Contents, str]:
         """Its bytes and their media type. A file lasts as long as the medium is open."""
@@ -120,6 +126,10 @@ class Medium(ABC):
     def as_parent(self) -> tuple[Contents, str]:
         """The same, to outlast the medium. It may be empty if it has no credentials to pass on."""
         return self.contents()
+
+    def about_credentials(self) -> tuple[str, ...]:
+        """What credentials would cost this file. It raises if the file cannot hold them."""
+        return ()
 
     @abstractmethod
     def digests(self) -> tuple[bytes, bytes]:

@@ -48,6 +48,8 @@ class Detection:
     """Which of several keys read it."""
     span: tuple[float, float] | None = None
     """In a video, the seconds from its start between which the mark was seen."""
+    page: int | None = None
+    """In a PDF, the page on which it was seen, from 1. Pixels are those of that page at two megapixels."""
 
     @property
     def text(self) -> str | None:

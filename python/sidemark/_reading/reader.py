@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -60,6 +61,19 @@ class Reader(Reading):
         ):
             marks.setdefault((found.key_index, found.payload), found)
         return list(marks.values())
+
+    def as_it_lies(self, raster: Raster) -> Detection | None:
+        """A clear fine layer over the whole image. It is quick, and spends no tries where no mark shows."""
+        planes = Planes(raster, self._format, self._threads)
+        for placement, keys in itertools.islice(unmoved(planes, len(self.tables)), 1):
+            observation = Observation(planes, placement, self.tuning.reading)
+            for key in keys:
+                attempt = Attempt(
+                    key, self.tables[key], self.budgets[key], self.tuning, "clear", _FOR_THE_LAST_TRY
+                )
+                if finding := next(attempt.findings(observation), None):
+                    return finding.detection
+        return None
 
     def _marks(self, raster: Raster, search: Search, full: Enlarge | None) -> Iterator[Detection]:
         if min(raster.size) < SMALLEST_SIDE:

@@ -87,6 +87,19 @@ def _without(packet: bytes, is_unwanted: Callable[[_Property], bool]) -> bytes:
     return _rewritten(packet, lambda each: b"" if is_unwanted(each) else each.text)
 
 
+def value_of(packet: bytes, namespace: bytes, name: bytes) -> bytes:
+    """Of a simple property, or empty."""
+    text = next(
+        (each.text for each in _properties(packet) if (each.namespace, each.name) == (namespace, name)), b""
+    )
+    value = re.search(rb">([^<]*)<" if text.startswith(b"<") else rb"""["'](.*).""", text)
+    return value[1].strip() if value else b""
+
+
+def without_namespace(packet: bytes, namespace: bytes) -> bytes:
+    return _without(packet, lambda each: each.namespace == namespace)
+
+
 def upright(packet: bytes) -> bytes:
     return _ORIENTATION.sub(rb"\g<1>1", packet)
 

@@ -1,0 +1,158 @@
+"""The mark of a document's page: a grain of greys, laid over the page at a low opacity.
+
+Laying grey `g` over a level `b` at opacity `a` gives `(1 - a) b + a g`. So the grain arrives whole on white,
+on black and on any colour, and white sinks a little, which leaves it room to go both ways. The grain takes
+no account of the page, so all pages can share it, and only the opacity is chosen for each.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import AlreadyMarkedError
+from .._format import FORMAT_1, GRID_SIDE, LUMA, tables_for
+from .._keys import Key
+from .._locating import Placement
+from .._picture import Affine, Planes, Raster, aligned, squared_error_for
+from .._reading import Observation
+from .._tuning import TUNING, Ramp, TintTuning
+from .plan import Plan
+from .power import MAIN_LEVEL
+from .recipe import FINE_LAYER_ONLY
+from .render import enlarged_change
+from .verify import decode, is_marked
+
+_MID_GREY = 127.5
+_PEAK = 2.3  # deviations of the grain, at which it reaches black and white
+_CELLS = 7  # along a page's side, of which a window of 4 x 4 is a third
+_WINDOW = 4
+_HIGHEST_OPACITY = 128
+
+
+class Tint(NamedTuple):
+    """Opacities, in 255ths."""
+
+    opacity: int  # of the grain
+    shade: int  # of plain black under it
+
+    def laid_over(
+        self, levels: NDArray[np.generic], grain: NDArray[np.generic] | float
+    ) -> NDArray[np.float32]:
+        share = np.float32(self.opacity / 255)
+        kept = (1 - share) * np.float32(1 - self.shade / 255)
+        tinted: NDArray[np.float32] = levels.astype(np.float32) * kept + np.asarray(grain, np.float32) * share
+        return tinted
+
+
+def blank_plan(size: tuple[int, int], size_class: int, key: Key, to_grid: Affine | None = None) -> Plan:
+    """The plan of a grain: that of a plain grey picture."""
+    power = replace(
+        TUNING.power,
+        by_pitch=(TUNING.tint.gains,),
+        fine_boost=Ramp(between=(0, 1), gains=(1.0, 1.0)),
+        halo_slack=math.inf,
+    )
+    recipe = replace(
+        FINE_LAYER_ONLY,
+        index_bits=False,
+        automatic_strength=False,
+        keep_findable=False,
+        tuning=replace(TUNING, power=power),
+    )
+    grey = Raster(np.full((*size[::-1], 1), 128, np.uint8))
+    return Plan(grey, size_class, key, recipe=recipe, to_grid=to_grid)
+
+
+class Grain:
+    """It has one sample for each of the grid's, and its centre goes on a page's centre."""
+
+    def __init__(self, size: tuple[int, int], size_class: int, key: Key) -> None:
+        self._plan = blank_plan(size, size_class, key, Affine())
+
+    def of(self, payload: bytes) -> NDArray[np.uint8]:
+        plan = self._plan
+        changes = plan.aimer.changes(plan.projections, plan.amplitude, plan.message(payload))
+        change = enlarged_change(plan, changes)[LUMA]
+        levels = _MID_GREY + change * np.float32(_MID_GREY / _PEAK / change.std(dtype=np.float64))
+        return np.rint(levels).clip(0, 255).astype(np.uint8)
+
+
+class PageTraits(NamedTuple):
+    """All that a page's tint depends on."""
+
+    calm: float  # of its busiest third, from 0 to 1: how much of the grain a reader can use there
+    dark: float  # the share of its calm parts that is nearly black
+    white: float  # the same for white
+    mean: float
+    variance: float
+
+    @classmethod
+    def of(cls, page: Raster, key: Key, tuning: TintTuning = TUNING.tint) -> PageTraits:
+        """`page` is grey, and of about the grid's size."""
+        seen = _observed(page)
+        if is_marked(seen, tables_for(key), FINE_LAYER_ONLY, None):
+            raise AlreadyMarkedError("it already carries a mark under this key; mark the original instead")
+        reading = TUNING.reading
+        calm = (
+            seen.weights[MAIN_LEVEL].mean(axis=0) / reading.variance_floors[LUMA] ** reading.variance_exponent
+        )
+        calm_blocks, levels = calm[::2, ::2], seen.means[LUMA]
+        dark, white = (
+            float(calm_blocks[part].sum() / (calm_blocks.sum() + 1e-9))
+            for part in (levels < tuning.dark_level, levels > 255 - 2 * tuning.white_depth)
+        )
+        counts = np.bincount(page.pixels[::3, ::3].ravel(), minlength=256)
+        mean = float(np.average(np.arange(256), weights=counts))
+        variance = float(np.average((np.arange(256) - mean) ** 2, weights=counts))
+        return cls(_least_of_thirds(calm), dark, white, mean, variance)
+
+    def tint(
+        self, size_class: int, strength: float, psnr: float | None, tuning: TintTuning = TUNING.tint
+    ) -> Tint:
+        if psnr:
+            allowed = squared_error_for(psnr) / self._squared_error(Tint(255, 0))
+            return Tint(min(max(int(255 * math.sqrt(allowed)), 1), _HIGHEST_OPACITY), 0)
+        busy = tuning.paper * math.sqrt(tuning.calm_enough / max(self.calm, 1e-9))
+        least = float(np.interp(self.dark, tuning.on_black.between, tuning.on_black.gains)) * tuning.paper
+        load = max(FORMAT_1.codes(size_class)[0].message_bits / TUNING.power.usual_bits, 1)
+        wanted = min(max(busy, least), tuning.busiest) * load**tuning.load_exponent * strength
+        opacity = min(max(round(wanted), 1), _HIGHEST_OPACITY)
+        depth = tuning.white_depth * min(strength, 1) * (self.white >= tuning.white_share)
+        return Tint(opacity, max(round(depth - opacity / 2), 0))
+
+    def psnr_db(self, tint: Tint) -> float:
+        return 10 * math.log10(255**2 / self._squared_error(tint))
+
+    def _squared_error(self, tint: Tint) -> float:
+        share = tint.opacity / 255
+        loss = 1 - (1 - share) * (1 - tint.shade / 255)
+        return (
+            (share * _MID_GREY - loss * self.mean) ** 2
+            + loss**2 * self.variance
+            + (share * _MID_GREY / _PEAK) ** 2
+        )
+
+
+def margin_on(page: Raster, payload: bytes, key: Key) -> float | None:
+    """Of the payload on a whole page, if it reads."""
+    found = decode(_observed(page), tables_for(key), TUNING)
+    return found.margin_db if found and found.payload == payload else None
+
+
+def _observed(page: Raster) -> Observation:
+    planes = Planes(page, FORMAT_1, 1)
+    return Observation(planes, Placement.whole(planes, aligned(page.size, GRID_SIDE)), TUNING.reading)
+
+
+def _least_of_thirds(values: NDArray[np.float32]) -> float:
+    rows, columns = (np.linspace(0, side, _CELLS + 1).astype(int).tolist() for side in values.shape)
+    return min(
+        float(values[top:bottom, left:right].mean())
+        for top, bottom in zip(rows, rows[_WINDOW:], strict=False)
+        for left, right in zip(columns, columns[_WINDOW:], strict=False)
+    )
