@@ -66,7 +66,7 @@ def trace(
     threads: int,
     max_pixels: int,
 ) -> Status:
-    """Say whose copy each suspect image or video was made from.
+    """Say whose copy each suspect image, video or PDF was made from.
 
     The status is 0 only if every suspect was traced. A mark on the wrong picture is 'copied', and gives 1.
     """
@@ -113,7 +113,10 @@ def _show(path: Path, outcome: _Outcome | SidemarkError, *, as_json: bool) -> St
 
 def _lines(found: Trace) -> list[str]:
     if found.verdict == "traced":
-        is_sheet = len({(each.original, each.span is None and each.region) for each in found.recipients}) > 1
+        is_sheet = (
+            len({(each.original, not (each.span or each.page) and each.region) for each in found.recipients})
+            > 1
+        )
         return [
             f"traced to {each.name} ({each.how}, false alarm {each.false_alarm:.0e}){_when(each)}"
             + (f" by {each.original} (region {corners_of(each.region)})" if is_sheet else "")
@@ -127,14 +130,21 @@ def _lines(found: Trace) -> list[str]:
         return ["none: it has the mark of a signed picture, not of an issued copy; try 'sidemark verify'"]
     if found.unknown_payload:
         return [f"none: marked with this key, but {found.unknown_payload.hex()} is not in this ledger"]
+    page = f"page {found.original_page} of " * bool(found.original_page)
     return [
-        f"none: it shows {found.original}, but nobody's mark"
+        f"none: it shows {page}{found.original}, but nobody's mark"
         if found.original
         else "none: no mark, and no picture of this ledger"
     ]
 
 
 def _when(recipient: Recipient) -> str:
+    if recipient.page:
+        is_moved = recipient.original_page not in (None, recipient.page)
+        return (
+            f" on page {recipient.page}"
+            + f", which is page {recipient.original_page} of their copy" * is_moved
+        )
     if not (recipient.span and recipient.original_span):
         return ""
     (start, end), first = recipient.span, recipient.original_span[0]
@@ -158,6 +168,8 @@ def _record(path: Path, found: Trace | None, error: SidemarkError | None) -> dic
             "region": each.region,
             "span": each.span,
             "original_span": each.original_span,
+            "page": each.page,
+            "original_page": each.original_page,
         }
         for each in (found.recipients if found else ())
     ]
@@ -172,6 +184,8 @@ def _record(path: Path, found: Trace | None, error: SidemarkError | None) -> dic
         "altered": found.altered if found else [],
         "span": found and found.span,
         "original_span": found and found.original_span,
+        "page": found and found.page,
+        "original_page": found and found.original_page,
         "warnings": found.warnings if found else [],
         "error": error and str(error),
     }

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._atomic import Contents
+from .._atomic import Contents, parts_of
 from .._codecs import credential_boxes
 from .._errors import FileError
 from .coverage import Gaps, binding_path, gaps_of, is_interleaved, why_hash_fails
@@ -54,7 +54,10 @@ class Embedded(NamedTuple):
 
 def read_embedded(contents: Contents, media_type: str, roots: Roots = NO_ROOTS) -> Embedded:
     # Of a video, only the credentials themselves are searched.
-    data = contents if isinstance(contents, bytes) else credential_boxes(contents)
+    if isinstance(contents, bytes) or not media_type.startswith("video/"):
+        data = b"".join(parts_of(contents))
+    else:
+        data = credential_boxes(contents)
     try:
         report = Report(contents, media_type)
         credentials = _credentials(report, roots)

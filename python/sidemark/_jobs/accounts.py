@@ -74,7 +74,7 @@ class Account:
         self.named: dict[int, Naming] = {}  # by row
 
     def mark(self, row: int) -> Mark:
-        store, number = self._film.entry
+        store, number, _ = self._film.entry
         return store.mark_with_message(number, self._size, self._messages[row].tobytes())
 
     def add(self, suspect: Suspect, match: Match, time: float) -> None:

@@ -1,4 +1,4 @@
-"""What a picture or a film must be to become one of a ledger's originals."""
+"""What a picture, a film or a document must be to become one of a ledger's originals."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from .._ledger import Packed
 from .._media import MarkOptions, Medium, ReadOptions
 from .._reading import Reader
 from .._tracing import Original, Reference, opencv_threads
+from .documents import packed_document
 from .films import packed_film
 from .originals import packed
 
@@ -23,6 +24,10 @@ def admit(path: Path, medium: Medium, options: MarkOptions, verb: Literal["issue
             if medium.marks(ReadOptions(key=key, threads=threads)):
                 raise marked
             return packed_film(footage)
+        if pages := medium.pages():
+            if next(pages.own_marks([key]), None):
+                raise marked
+            return packed_document(pages)
         frame = medium.picture()
         if frame.frame_count > 1:
             raise InputError(

@@ -28,8 +28,8 @@ from .._tracing import (
     is_same_place,
     read_residual,
     sightings,
-    sightings_of_mark,
 )
+from .documents import Documents
 from .inheritance import Heirs
 from .originals import poses
 from .shelf import Entry, Shelf
@@ -94,6 +94,7 @@ class Case:
         self._reader, self._inquiry = Reader(keys, threads=threads), Inquiry(share=share)
         self._budgets = {key: TryBudget() for key in keys}  # for reading with the original
         self._remainder, self._heirs = Remainder(suspect), Heirs(stores, suspect)
+        self._documents = Documents()
         self._examined: set[tuple[Entry, int]] = set()  # at a level of detail
         self.places: list[Place] = []
         self.strays: dict[Mark, Stray] = {}
@@ -157,17 +158,18 @@ class Case:
             self._examine(entry, 0)
         if place := scored():
             return place
-        for pose in poses(entry.load()):
-            if comparison := next(sightings_of_mark(self.suspect, pose.reference, found), None):
-                return self._subtract(entry, Evidence(pose, comparison))
+        for own, pose, comparison in self._documents.under_mark(entry, self.suspect, found):
+            return self._subtract(own, Evidence(pose, comparison))
         self._examine(entry, 1)
         return scored()
 
     def _search_originals(self, detail: int) -> bool:
         """Tries one list of originals on what is left of the suspect. True if less is left after it."""
-        entries = self._only or self._shelf.likeliest(partial(self._remainder.suspect.features, detail))
+        entries = self._only or self._shelf.likeliest_originals(
+            partial(self._remainder.suspect.features, detail)
+        )
         # A picture that was found once may be there again.
-        self._examined -= {(place.entry, detail) for place in self.places}
+        self._examined -= {(place.entry.whole, detail) for place in self.places}
         count, share = len(self.places), self._remainder.share
         for entry in dict.fromkeys([*entries, *(stray.entry for stray in self.strays.values())]):
             if self._remainder.has_room:
@@ -179,10 +181,16 @@ class Case:
         return len(self.places) > count and self._remainder.share > share + _LEAST_PROGRESS
 
     def _examine(self, entry: Entry, detail: int) -> None:
-        if (entry, detail) in self._examined or entry.store.is_film(entry.number):
+        if (entry.whole, detail) in self._examined or entry.store.is_film(entry.number):
             return
-        self._examined.add((entry, detail))
+        self._examined.add((entry.whole, detail))
         left = self._remainder.suspect
+        if document := self._documents.of(entry):
+            for own, page, comparison in itertools.islice(document.pages_in(left, detail), MOST_SIGHTINGS):
+                place = self._subtract(own, Evidence(page, comparison))
+                if place.named or place.inherited:
+                    break
+            return
         for pose in poses(entry.load()):
             for comparison in itertools.islice(sightings(left, pose.reference, [detail]), MOST_SIGHTINGS):
                 place = self._subtract(entry, Evidence(pose, comparison))
@@ -193,7 +201,7 @@ class Case:
 
     def _subtract(self, entry: Entry, evidence: Evidence) -> Place:
         """Reads and scores what is left of the suspect without the original."""
-        (store, number), comparison = entry, evidence.comparison
+        store, number, comparison = entry.store, entry.number, evidence.comparison
         assert comparison is not None
         place = self._place_at(entry, evidence, comparison)
         for size, messages in store.messages(number).items():
@@ -214,7 +222,7 @@ class Case:
             found = None if is_mixture else read_residual(residual, store.key, self._budgets[store.key])
             if found and (known := self._mark_of(found.payload, store.key)):
                 mark, own = known
-                if own == entry:
+                if own == entry.whole:
                     self._name(place, mark, Naming("read", self.chance_of_reading(mark)), evidence)
                 else:
                     self.strays.setdefault(mark, Stray(own, comparison.region))
@@ -251,7 +259,7 @@ class Case:
                 for holder, detail in itertools.product(
                     filter(None, place.inherited[mark]), range(Suspect.DETAILS)
                 ):
-                    if not any(other.entry == holder and other.named for other in self.places):
+                    if not any(other.entry.whole == holder.whole and other.named for other in self.places):
                         self._examine(holder, detail)
                 return
             naming = Naming("scored", math.exp(scores.log_bounds[row]))

@@ -69,7 +69,7 @@ class Track:
 
     def add(self, suspect: Suspect, match: Match, start: float, end: float) -> None:
         if not self.seen:
-            store, number = self.stored.entry
+            store, number, _ = self.stored.entry
             self.accounts = [
                 Account(self.stored, *each, self._tests) for each in store.messages(number).items()
             ]
@@ -165,7 +165,7 @@ class ClipCase:
 
     def holdings(self, track: Track, mark: Mark) -> Iterator[tuple[Entry | None, NDArray[np.bool_]]]:
         """Each other original that may have brought a mark, with the track's frames in which it may have."""
-        film, (store, number) = track.stored.film, track.stored.entry
+        film, (store, number, _) = track.stored.film, track.stored.entry
         for holder, record in store.inherited(mark.payload):
             start, end = np.frombuffer(record.corners, "<f4").tolist()
             is_held = film.resembling(start - _HELD_MARGIN, end + _HELD_MARGIN, _HELD_LIKENESS)

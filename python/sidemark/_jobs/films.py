@@ -44,7 +44,7 @@ def packed_film(footage: Footage) -> Packed:
 
 
 def load_film(entry: Entry) -> StoredFilm:
-    store, number = entry
+    store, number = entry.store, entry.number
     (path, own), clues = store.original(number), [Clues(*each) for each in store.clues(number)]
 
     def load(passage: int) -> list[Rgb]:

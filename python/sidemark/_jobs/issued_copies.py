@@ -85,7 +85,9 @@ def _is_earlier_copy(own: Reserved, there: Path, data: Contents, options: MarkOp
 
 
 def _extent(medium: Medium) -> object:
-    return footage.seconds if (footage := medium.footage()) else medium.picture().raster.size
+    if footage := medium.footage():
+        return footage.seconds
+    return pages.count if (pages := medium.pages()) else medium.picture().raster.size
 
 
 def mark_for_signing(

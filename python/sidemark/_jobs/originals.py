@@ -1,9 +1,10 @@
-"""The ledger's originals: how one is opened, and how a picture is stored."""
+"""The ledger's originals: how one is opened, and how a picture or a page is stored."""
 
 from __future__ import annotations
 
 import contextlib
 import io
+import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,9 +17,11 @@ from .._atomic import sha256_of
 from .._batch import digest_of
 from .._errors import FileError
 from .._ledger import Packed, Store
-from .._media import Medium, open_medium, turn_upright
+from .._media import Medium, Page, open_medium, turn_upright
 from .._streams import name_of
 from .._tracing import Features, Reference, signatures
+
+_PAGE_QUALITY = 75
 
 
 def sha256_of_input(source: Path | bytes) -> str | None:
@@ -60,6 +63,26 @@ class StoredOriginal(NamedTuple):
     path: Path
     orientation: int
     reference: Reference
+    page: int | None = None
+
+
+def packed_page(page: Page) -> bytes:
+    """A line of JSON, and then the picture."""
+    file = io.BytesIO()
+    file.write(json.dumps([[round(edge, 4) for edge in box] for box in page.viewers_parts]).encode() + b"\n")
+    Image.fromarray(page.raster.pixels).save(file, "WEBP", quality=_PAGE_QUALITY, method=1)
+    return file.getvalue()
+
+
+def load_page(store: Store, number: int, page: int) -> StoredOriginal:
+    path, (line, _, data) = store.original(number)[0], store.passage(number, page - 1).partition(b"\n")
+    try:
+        with Image.open(io.BytesIO(data), formats=["WEBP"]) as picture:
+            pixels = np.array(picture.convert("RGB"))
+        reference = Reference(pixels, 1, picture.size, b"", viewers_parts=json.loads(line))
+    except (OSError, ValueError) as error:
+        raise store.damaged(f"page {page} of {path} cannot be read") from error
+    return StoredOriginal(path, 1, reference, page)
 
 
 def load_original(store: Store, number: int) -> StoredOriginal:

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from .._ledger import Inherited, Store
+from .._ledger import Inherited, Signatures, Store
 from .._media import Footage, MarkOptions, TimedFrame, open_medium
 from .._tracing import (
     FALSE_ALARM,
@@ -34,7 +34,7 @@ from .._tracing import (
 )
 from .clip_case import SUSPICION, ClipCase
 from .clip_trace import films_for, films_in, patience_for, sampled
-from .films import likeliest_films
+from .films import StoredFilm, likeliest_films
 from .originals import StoredOriginal, poses
 from .shelf import Entry, Shelf
 
@@ -71,25 +71,36 @@ def screen(source: Path | bytes, store: Store, options: MarkOptions, number: int
         return screening
     with opencv_threads(options.threads), open_medium(source, options.max_pixels) as medium:
         footage, shelf = medium.footage(options.threads), Shelf([(store, signatures)])
-        still = [] if footage else [TimedFrame(medium.picture().raster, 0, 0)]
-        for frame in (_distinct(footage) if footage else still) if signatures else ():
-            _screen_for_pictures(Suspect(frame.raster), shelf, screening)
-        if films:
-            likeliest = (
-                films_for(films, footage) if footage else likeliest_films(films, [Suspect(still[0].raster)])
-            )
-            case = ClipCase(likeliest, 1, 1, SUSPICION)
-            for _ in case.follow(
-                sampled(footage) if footage else still, patience_for(footage, 0.15, 1) if footage else 0
-            ):
-                pass
-            for each in case.appearances():
-                screening.inherited.append(
-                    Inherited(each.mark.payload, 0, 0, np.array(each.original_span, "<f4").tobytes())
-                )
-                if each.naming.false_alarm <= FALSE_ALARM:
-                    screening.sources.append(each.film.path)
+        if footage:
+            for frame in _distinct(footage) if signatures else ():
+                _screen_for_pictures(Suspect(frame.raster), shelf, screening)
+            if films:
+                patience = patience_for(footage, 0.15, 1)
+                _screen_for_films(sampled(footage), films_for(films, footage), patience, screening)
+        else:
+            pages = medium.pages()
+            for still in pages.illustrated() if pages else [medium.picture().raster]:
+                suspect = Suspect(still)
+                if signatures:
+                    _screen_for_pictures(suspect, shelf, screening)
+                if films:
+                    _screen_for_films(
+                        [TimedFrame(still, 0, 0)], likeliest_films(films, [suspect]), 0, screening
+                    )
     return Screening(list(dict.fromkeys(screening.inherited)), list(dict.fromkeys(screening.sources)))
+
+
+def _screen_for_films(
+    frames: Iterable[TimedFrame], films: list[StoredFilm], patience: float, screening: Screening
+) -> None:
+    case = ClipCase(films, 1, 1, SUSPICION)
+    for _ in case.follow(frames, patience):
+        pass
+    for each in case.appearances():
+        seconds = np.array(each.original_span, "<f4").tobytes()
+        screening.inherited.append(Inherited(each.mark.payload, 0, 0, seconds))
+        if each.naming.false_alarm <= FALSE_ALARM:
+            screening.sources.append(each.film.path)
 
 
 def _distinct(footage: Footage) -> Iterator[TimedFrame]:
@@ -146,10 +157,10 @@ def screen_without_key(holder: Entry) -> None:
     store.add_screening(holder.number, inherited)
 
 
-def _earlier(store: Store, number: int | None) -> dict[int, bytes]:
+def _earlier(store: Store, number: int | None) -> Signatures:
     """The signatures of the originals whose marks that one may hold."""
     return {
-        own: bits for own, bits in store.signatures(with_marks=True).items() if not number or own < number
+        own: bits for own, bits in store.signatures(with_marks=True).items() if not number or own[0] < number
     }
 
 

@@ -67,6 +67,8 @@ def sign_copy(
     is_issued: bool,
 ) -> Signed:
     payload, copy, report = marked
+    with open_medium(copy.data, options.max_pixels) as unsigned:
+        costs = unsigned.about_credentials()
     signed = signer.sign(copy, binding_for(payload, options.key, is_issued=is_issued), parent)
     # The C2PA library has rewritten the file.
     with open_medium(signed.data, options.max_pixels) as medium:
@@ -77,6 +79,6 @@ def sign_copy(
     warnings = [each for each in report.warnings if each != CREDENTIALS_NOT_KEPT]
     return Signed(
         signed.data,
-        replace(report, warnings=(*warnings, *signed.warnings)),
+        replace(report, warnings=(*warnings, *costs, *signed.warnings)),
         Signing(0, payload, output, *digests, signed.manifests, is_issued),
     )

@@ -1,4 +1,4 @@
-"""What `verify` asks of a picture or a clip, besides its credentials."""
+"""What `verify` asks of a picture, a clip or a document, besides its credentials."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from .._credentials import Gaps
 from .._keys import Key
 from .._ledger import Store
-from .._media import Footage, Medium, ReadOptions, TimedFrame
+from .._media import Footage, Medium, Pages, ReadOptions, TimedFrame
 from .._reading import Detection, Reader, Search
 from .._tracing import (
     ClipAlterations,
@@ -19,16 +19,16 @@ from .._tracing import (
     altered_places,
     is_same_place,
     opencv_threads,
-    sightings_of_mark,
 )
 from .clip_trace import patience_for, sampled
+from .documents import Documents, StoredDocument
 from .films import load_film
 from .gaps import UNPLACED, effect_of_gaps
-from .originals import load_original, poses
 from .shelf import Entry
 
 _COMPARED_FRAMES, _WIDEST_SPACING = 40, 2.0
 _NOTABLE_SHARE = 0.1
+_CHANGED_PAGES = 8
 
 
 class Changes(NamedTuple):
@@ -40,7 +40,8 @@ class Subject:
     def __init__(self, medium: Medium, keys: Sequence[Key], threads: int) -> None:
         self.medium, self._keys, self._threads = medium, keys, threads
         self._footage: Footage | None = medium.footage(threads)
-        self._still = None if self._footage else medium.whole(salvage=True)
+        self._pages = medium.pages()
+        self._still = None if self._footage or self._pages else medium.whole(salvage=True)
         self._reader = Reader(keys, threads=threads) if keys else None  # its searches share one bound
         self.damage = self._still and self._still.frame.damage
 
@@ -65,13 +66,36 @@ class Subject:
         with opencv_threads(self._threads):
             if store.is_film(original):
                 return self._beside_film(found, Entry(store, original))
+            documents, entry = Documents(), Entry(store, original)
+            if self._pages and (document := documents.of(entry)):
+                return self._beside_document(found, self._pages, document)
             suspect = Suspect(next(self._frames_at(found)).raster)
-            for pose in poses(load_original(store, original)):
-                for comparison in sightings_of_mark(suspect, pose.reference, found):
-                    return Changes(altered_places(pose.reference, comparison.alignment))
+            for _, pose, comparison in documents.under_mark(entry, suspect, found):
+                return Changes(altered_places(pose.reference, comparison.alignment))
         return None
 
+    def _beside_document(self, found: Detection, pages: Pages, document: StoredDocument) -> Changes | None:
+        """The outlines are those of the first page that has any."""
+        assert found.page is not None
+        altered: tuple[Region, ...] = ()
+        warnings, changed = [], document.changed_pages(pages, _CHANGED_PAGES)
+        shows_any = len(changed) < min(pages.count, _CHANGED_PAGES)  # since the others are intact
+        for number in sorted({found.page, *changed}):
+            suspect = Suspect(pages.picture(number))
+            by_mark = document.pages_under(suspect, found) if number == found.page else ()
+            if not (shown := next(itertools.chain(by_mark, document.pages_in(suspect, 0)), None)):
+                warnings.append(f"page {number} is none of the signed document's")
+            elif places := altered_places(shown.original.reference, shown.comparison.alignment):
+                warnings.append(f"page {number} was altered")
+                altered = altered or places
+            shows_any |= bool(shown)
+        if pages.count != document.count:
+            warnings.append(f"it has {pages.count} pages, and the signed document had {document.count}")
+        return Changes(altered, tuple(warnings)) if shows_any else None
+
     def _frames_at(self, found: Detection) -> Iterator[TimedFrame]:
+        if self._pages:
+            return iter([TimedFrame(self._pages.picture(found.page or 1), 0, 0)])
         if self._footage is None:
             assert self._still is not None
             return iter([TimedFrame(self._still.frame.raster, 0, 0)])

@@ -12,7 +12,7 @@ from .._batch import digest_of
 from .._errors import InputError
 from .._keys import Key
 from .._ledger import Mark, stores_for
-from .._media import FirstFrame, Footage, Medium, ReadOptions, TimedFrame, open_medium
+from .._media import FirstFrame, Footage, Medium, Pages, ReadOptions, TimedFrame, open_medium
 from .._reading import Detection, Search
 from .._streams import FileInput
 from .._tracing import (
@@ -27,6 +27,7 @@ from .._tracing import (
 from .case import Case, Place, Stray
 from .clip_case import ClipCase
 from .clip_trace import films_for, films_in, findings_in, patience_for, sampled, with_mark_read
+from .document_trace import trace_pages
 from .films import FEW_FILMS, StoredFilm, likeliest_films
 from .shelf import Entry, Shelf
 from .verdicts import (
@@ -37,6 +38,7 @@ from .verdicts import (
     Trace,
     may_have_come_with,
     not_on_its_picture,
+    rank_of,
     recipient_of,
 )
 
@@ -62,13 +64,13 @@ class Tracer:
         entries = [Entry(store, number) for store in self._stores if (number := store.original_with(sha256))]
         if not entries:
             with opencv_threads(self._threads), open_medium(path, self._max_pixels) as medium:
-                if medium.footage():
+                if medium.footage() or medium.pages():
                     raise InputError(
-                        f"no copies of {path} were issued; a video must be the very file that was"
+                        f"no copies of {path} were issued; a video or a PDF must be the very file that was"
                     )
                 picture = Suspect(medium.picture().raster)
                 entries = [
-                    entry
+                    entry.whole
                     for entry in Shelf.of_issued(self._stores).likeliest(partial(picture.features, 0))
                     if likeness(picture, entry.load().reference) != "different"
                 ]
@@ -84,18 +86,26 @@ class Tracer:
             with open_medium(suspect, self._max_pixels) as medium:
                 if footage := medium.footage(self._threads):
                     return self._of_clip(medium, footage)
+                if pages := medium.pages():
+                    return self._of_document(medium, pages)
                 frame = medium.picture(salvage=True)
             return self._of_picture(frame)
 
-    def _of_picture(self, frame: FirstFrame) -> Findings:
+    def _of_document(self, medium: Medium, pages: Pages) -> Findings:
+        findings = trace_pages(pages, self._stores, self._keys, self._of_picture)
+        if findings.trace.verdict == "none":
+            medium.marks(ReadOptions(key=self._keys, search="aligned"))  # raises if the file is damaged
+        return findings
+
+    def _of_picture(self, frame: FirstFrame, share: float = 1.0) -> Findings:
         """It may be a film's frame, and may show both that and pictures."""
         has_films = bool(films_in(self._stores))
-        findings, strays = self._among_pictures(frame, 0.5 if has_films else 1)
+        findings, strays = self._among_pictures(frame, share / 2 if has_films else share)
         if has_films:
             sure = [stray.entry for stray in strays.values()]
             films = likeliest_films(films_in(self._stores, self._only, sure), [findings.suspect], sure)
             frames = [TimedFrame(frame.raster, 0, 0)]
-            case = self._clip_case(films, 0.5)
+            case = self._clip_case(films, share / 2)
             findings = _joined(findings, findings_in(case, frames, 0, frame.orientation, seconds=None))
             for mark, stray in strays.items():
                 findings = with_mark_read(findings, case, stray.entry, mark, stray.region, None)
@@ -168,10 +178,7 @@ class Tracer:
 
 def _joined(first: Findings, second: Findings) -> Findings:
     """The one that says more, with the other's recipients if both have traced some."""
-    best, other = sorted(
-        (first, second),
-        key=lambda each: (("traced", "copied", "none").index(each.trace.verdict), not each.trace.original),
-    )
+    best, other = sorted((first, second), key=lambda each: rank_of(each.trace))
     trace = replace(
         best.trace,
         signed=best.trace.signed or other.trace.signed,
@@ -199,7 +206,8 @@ def _verdict(case: Case) -> tuple[Trace, tuple[Evidence, ...]]:
                 (each.region for each in places if is_same_place(each.region, place.region, 0.9, max)),
                 place.region,
             )
-            recipient = recipient_of(mark, naming, place.evidence.original.path, region)
+            path, page = place.evidence.original.path, place.evidence.original.page
+            recipient = replace(recipient_of(mark, naming, path, region), page=page, original_page=page)
             recipients.setdefault((mark.recipient, place), recipient)
         return _showing(Trace("traced", tuple(recipients.values()), unknown_payload=case.unknown), places)
     for mark, (entry, region) in case.strays.items():
@@ -231,8 +239,15 @@ def _showing(trace: Trace, places: list[Place]) -> tuple[Trace, tuple[Evidence, 
                 for each in altered_places(original.reference, comparison.alignment)
                 if not any(is_same_place(each, other) for other in apart) or is_same_place(each, place.region)
             ]
-    first = places[0]
-    trace = replace(trace, original=first.evidence.original.path, region=first.region, altered=tuple(altered))
+    first, region = places[0].evidence.original, places[0].region
+    trace = replace(
+        trace,
+        original=first.path,
+        region=region,
+        altered=tuple(altered),
+        page=first.page,
+        original_page=first.page,
+    )
     return trace, tuple(_without_inherited(place) for place in places)
 
 

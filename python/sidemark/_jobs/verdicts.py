@@ -30,6 +30,7 @@ class Evidence(NamedTuple):
     scores: Scores | None = None
     leaders: tuple[tuple[str, int], ...] = ()  # the name and place in `scores` of the highest
     frame: tuple[Suspect, float] | None = None  # of a clip, with its time
+    page: tuple[Suspect, int] | None = None  # of a suspect that is a document, with its number
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ class Recipient:
     """The seconds of a clip that have their mark. For a single frame, it is `original_span`."""
     original_span: Span | None = None
     """The seconds of the film that the suspect shows there."""
+    page: int | None = None
+    """The page of a suspect PDF that has their mark, from 1. For a picture, it is `original_page`."""
+    original_page: int | None = None
+    """The page of the issued PDF that the suspect shows. It is None if several would fit equally well."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,9 @@ class Trace:
     span: Span | None = None
     """Of a film, this and `original_span` are the first recipient's."""
     original_span: Span | None = None
+    page: int | None = None
+    """Of a PDF, this and `original_page` are the first recipient's. `region` and `altered` lie on it."""
+    original_page: int | None = None
 
 
 class Findings(NamedTuple):
@@ -88,6 +96,11 @@ class Findings(NamedTuple):
     suspect: Suspect
     orientation: int  # the suspect's
     evidence: tuple[Evidence, ...]  # for each picture in the verdict
+
+
+def rank_of(trace: Trace) -> tuple[int, bool]:
+    """Sorts with the trace that says most first."""
+    return ("traced", "copied", "none").index(trace.verdict), not trace.original
 
 
 def recipient_of(mark: Mark, naming: Naming, original: Path, region: Region) -> Recipient:

@@ -3,7 +3,7 @@
 from .export import export_csv
 from .passages import StoredPassage, spooled_passages
 from .records import Inherited, Mark, Packed, Reserved, Signing
-from .store import Store, stores_for
+from .store import Signatures, Store, stores_for
 from .upkeep import Summary, forget_original, forget_recipient, summary_of
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Mark",
     "Packed",
     "Reserved",
+    "Signatures",
     "Signing",
     "Store",
     "StoredPassage",

@@ -1,4 +1,4 @@
-"""A film's passages on their way into a ledger. They wait in a file, since a film may be long."""
+"""Passages on their way into a ledger: seconds of a film, or pages of a document. They wait in a file."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _LENGTHS = struct.Struct("<4Q")
 
 
 class StoredPassage(NamedTuple):
-    course: bytes
+    course: bytes  # empty for a page
     thumbnails: bytes
     signatures: bytes
     frames: bytes

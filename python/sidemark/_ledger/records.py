@@ -22,7 +22,7 @@ class Packed(NamedTuple):
     points: bytes
     descriptors: bytes
     png: bytes
-    passages: Contents = b""  # of a film
+    passages: Contents = b""  # of a film or a document
 
 
 class Reserved(NamedTuple):

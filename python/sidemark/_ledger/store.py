@@ -23,10 +23,13 @@ from .passages import passages_in
 from .records import Inherited, Mark, Packed, Reserved, Signing, loaded_path, stored_path
 
 _SUBKEY_VERSION = 1
-_IS_FILM, _IS_ISSUED = (
+_HAS_PASSAGES, _IS_ISSUED = (
     f"EXISTS (SELECT 1 FROM {table} WHERE {table}.original = signatures.original)"
     for table in ("passages", "marks")
 )
+_IS_PAGE = "length(course) = 0"  # of a passage
+
+Signatures = dict[tuple[int, int], bytes]  # by original, and by page or else 0
 
 
 def _now() -> str:
@@ -137,31 +140,28 @@ class Store:
                     [(sha256, copy.mark, stored_path(copy.output)) for copy, sha256 in written],
                 )
 
-    def signatures(self, *, with_marks: bool = False) -> dict[int, bytes]:
-        """Of the pictures that a trace searches. Those that were only signed would crowd its shortlist."""
-        with self._open() as database:
-            return dict(
-                database.execute(
-                    f"""SELECT original, bits FROM signatures WHERE NOT {_IS_FILM} AND (
-                    (NOT ? AND original NOT IN (SELECT original FROM signings)) OR {_IS_ISSUED})
-                    ORDER BY original""",
-                    (with_marks,),
-                )
-            )
+    def signatures(self, *, with_marks: bool = False) -> Signatures:
+        """Of the pictures and pages that a trace searches. Those that were only signed would crowd it."""
+        only_signed = "original IN (SELECT original FROM signings)"
+        return self._signatures(_IS_ISSUED if with_marks else f"{_IS_ISSUED} OR NOT {only_signed}")
 
-    def unscreened(self, after: int | None) -> dict[int, bytes]:
+    def unscreened(self, after: int | None) -> Signatures:
         """The signatures of the originals that may hold a mark of original `after` with no record of that.
 
         With None, the mark is another ledger's, and so any of them may.
         """
+        is_later = f"original > {after or 0:d} AND original NOT IN (SELECT original FROM screened)"
+        return self._signatures("1 = 1" if after is None else is_later)
+
+    def _signatures(self, condition: str) -> Signatures:
         with self._open() as database:
-            return dict(
-                database.execute(
-                    f"""SELECT original, bits FROM signatures WHERE NOT {_IS_FILM} AND (:after IS NULL
-                    OR (original > :after AND original NOT IN (SELECT original FROM screened)))""",
-                    {"after": after},
-                )
+            rows = database.execute(
+                f"""SELECT original, 0, bits FROM signatures WHERE NOT {_HAS_PASSAGES} AND ({condition})
+                UNION ALL SELECT original, number + 1, passages.signatures
+                FROM signatures JOIN passages USING (original) WHERE {_IS_PAGE} AND ({condition})
+                ORDER BY 1, 2"""
             )
+            return {(number, page): bits for number, page, bits in rows}
 
     def original(self, number: int) -> tuple[Path, Packed]:
         with self._open() as database:
@@ -180,37 +180,44 @@ class Store:
     def issued_films(self) -> list[int]:
         with self._open() as database:
             rows = database.execute(
-                """SELECT DISTINCT original FROM passages
-                WHERE EXISTS (SELECT 1 FROM marks WHERE marks.original = passages.original)
+                f"""SELECT original FROM passages WHERE number = 0 AND NOT {_IS_PAGE}
+                AND EXISTS (SELECT 1 FROM marks WHERE marks.original = passages.original)
                 ORDER BY original"""
             )
             return [number for (number,) in rows]
 
     def is_film(self, number: int) -> bool:
-        with self._open() as database:
-            return bool(database.execute("SELECT 1 FROM passages WHERE original = ?", (number,)).fetchone())
+        return self._begins_with(number, f"NOT {_IS_PAGE}")
 
-    def clues(self, film: int) -> list[tuple[bytes, bytes, bytes]]:
+    def is_document(self, number: int) -> bool:
+        return self._begins_with(number, _IS_PAGE)
+
+    def _begins_with(self, original: int, passage: str) -> bool:
+        with self._open() as database:
+            query = f"SELECT 1 FROM passages WHERE original = ? AND number = 0 AND {passage}"
+            return bool(database.execute(query, (original,)).fetchone())
+
+    def clues(self, original: int) -> list[tuple[bytes, bytes, bytes]]:
         """Each passage's course, thumbnails and signatures."""
         with self._open() as database:
             return database.execute(
                 "SELECT course, thumbnails, signatures FROM passages WHERE original = ? ORDER BY number",
-                (film,),
+                (original,),
             ).fetchall()
 
     def course(self, number: int) -> bytes:
-        """Empty for a picture."""
+        """Empty but for a film."""
         with self._open() as database:
             rows = database.execute(
                 "SELECT course FROM passages WHERE original = ? ORDER BY number", (number,)
             )
             return b"".join(each for (each,) in rows)
 
-    def passage(self, film: int, number: int) -> bytes:
+    def passage(self, original: int, number: int) -> bytes:
         with self._open() as database:
-            self._check_original(database, film)
+            self._check_original(database, original)
             row = database.execute(
-                "SELECT frames FROM passages WHERE original = ? AND number = ?", (film, number)
+                "SELECT frames FROM passages WHERE original = ? AND number = ?", (original, number)
             ).fetchone()
         return bytes(row[0]) if row else b""
 

@@ -86,6 +86,10 @@ def section_of(findings: Findings) -> Element:
                 f"A frame at {time:.2f} s" if trace.span and trace.span[0] < trace.span[1] else "The frame"
             )
             figures = figures or [figure(_shown(suspect.pixels, findings.orientation), "The suspect")]
+        elif evidence and (evidence.page or evidence.original.page):
+            title = _title_of_page(evidence)
+            if evidence.page and evidence.page[0] is not findings.suspect:
+                figures = [figure(_shown(evidence.page[0].pixels, 1), "The suspect")]
         parts += [
             tag("h3", title),
             tag("div", *figures, *(_figures(evidence) if evidence else ()), class_="pairs"),
@@ -98,6 +102,12 @@ def section_of(findings: Findings) -> Element:
                 tag("p", _ABOUT_SCORES),
             ]
     return tag("section", *parts, class_="suspect", data_verdict=trace.verdict)
+
+
+def _title_of_page(evidence: Evidence) -> str:
+    original = evidence.original
+    shown = f"page {original.page} of {original.path}" if original.page else str(original.path)
+    return f"Page {evidence.page[1]} of the suspect: {shown}" if evidence.page else f"Pictures: {shown}"
 
 
 def _verdict(*words: str | Element) -> Element:
@@ -156,12 +166,16 @@ def _origins(trace: Trace) -> list[Element]:
     """Only copies in one place are a mixture."""
     if all(each.span for each in trace.recipients):
         return _spans(trace.recipients)
-    places: dict[Region, list[Recipient]] = {}
+    places: dict[tuple[int | None, Region], list[Recipient]] = {}
     for each in trace.recipients:
-        places.setdefault(each.region, []).append(each)
+        places.setdefault((each.page, each.region), []).append(each)
 
     def originals(recipients: Sequence[Recipient]) -> Element:
-        return tag("code", " and ".join(dict.fromkeys(str(each.original) for each in recipients)))
+        names = (
+            f"{each.original}" + f", page {each.original_page}" * bool(each.original_page)
+            for each in recipients
+        )
+        return tag("code", " and ".join(dict.fromkeys(names)))
 
     if len(places) == 1:
         made_from = "their copy" if len(trace.recipients) == 1 else "a mixture of their copies"
@@ -223,7 +237,9 @@ def _recipients(trace: Trace) -> Element:
 
 def _suspect_figure(findings: Findings) -> Element:
     trace, pitch = findings.trace, findings.suspect.pitch
-    regions = list(filter(None, dict.fromkeys([trace.region, *(each.region for each in trace.recipients)])))
+    is_document = any(each.page for each in findings.evidence)
+    shown = (each.region for each in trace.recipients if each.page == trace.page or not is_document)
+    regions = list(filter(None, dict.fromkeys([trace.region, *shown])))
     outlines = [
         (np.divide(polygon, pitch), colour)
         for polygons, colour in ((regions, "yellow"), (trace.altered, "red"))

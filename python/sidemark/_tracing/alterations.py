@@ -24,6 +24,7 @@ _SMEAR = 0.5  # of a peak: what lies near it and under this is its blur
 _REACHES = (5, 11, 23)  # of that blur, by scale
 _JOIN = 7  # so that a line of text is one place
 _LEAST_SAMPLES = 12
+_MARGIN = 4  # round what a viewer draws on a page
 _FLAT = 4.0  # levels
 _OF_ANOTHER_FRAME = 0.25  # of the area: where more differs, a neighbouring frame was taken for this one
 _CHECKED_PAIRS, _CLOSEST_PAIRS = 24, 0.5  # of a clip's frames; seconds
@@ -42,6 +43,10 @@ class Alterations:
             ],
             axis=0,
         )
+        for box in reference.viewers_parts or ():
+            edges = np.multiply(box, self._surprise.shape[::-1] * 2) + _MARGIN * np.array((-1, -1, 1, 1))
+            left, top, right, bottom = np.rint(edges).clip(0, 10**6).astype(int).tolist()
+            self._surprise[top:bottom, left:right] = 0
 
     def outlines(self, threshold: float = THRESHOLD) -> tuple[Region, ...]:
         """In the suspect's pixels, the largest first."""

@@ -120,6 +120,12 @@ def sightings_of_mark(suspect: Suspect, reference: Reference, mark: Detection) -
     return _alike(suspect, reference, _from_mark(suspect, reference, mark), np.array(mark.region, np.float32))
 
 
+def placed_by_mark(suspect: Suspect, reference: Reference, mark: Detection) -> Iterator[Alignment]:
+    """As the mark alone would have it, whatever the picture shows."""
+    tries = (each for each in _from_mark(suspect, reference, mark) if not each.is_negative)
+    return filter(None, (align(reference, suspect, each, refines=False) for each in tries))
+
+
 def small_sightings(page: Suspect, reference: Reference) -> Iterator[Comparison]:
     """Where a page shows all of the reference, upright, and too small to have features."""
     return _alike(page, reference, _by_template(page, reference))

@@ -6,6 +6,7 @@ import copy
 import functools
 import hashlib
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -124,9 +125,14 @@ class Reference:
         features: Features | None = None,
         *,
         film_grid: tuple[Affine, bool] | None = None,
+        viewers_parts: Sequence[Sequence[float]] | None = None,
     ) -> None:
-        """A film's frame has the map from its pixels to the grid, and whether that has moved."""
-        self.film_grid = film_grid
+        """A film's frame has the map from its pixels to the grid, and whether that has moved.
+
+        A document's page has the boxes that each viewer draws in its own way, as shares of its sides.
+        """
+        self.film_grid, self.viewers_parts = film_grid, viewers_parts
+        self.is_page = viewers_parts is not None
         self.pixels, self.reduction = pixels, reduction
         self.size = size  # the original's
         self.digest = digest  # of the original's pixels

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._errors import AlreadyMarkedError, InputError
 from .._format import LUMA
 from .._keys import Key
-from .._marking import EVERYTHING, FINE_LAYER_ONLY, Plan, for_video
+from .._marking import EVERYTHING, FINE_LAYER_ONLY, Plan, blank_plan, for_video
 from .._picture import Planes, Raster, samples_of
 from .._reading import Observation
 from .._scheme import Floats, analyse
@@ -58,7 +58,11 @@ class Original:
         to_grid, is_moved = reference.film_grid or (None, False)
         recipe = for_video(EVERYTHING, is_moved=is_moved) if to_grid else FINE_LAYER_ONLY
         try:
-            self.plan = Plan(self._as_marked(draft), size_class, key, recipe=recipe, to_grid=to_grid)
+            self.plan = (
+                blank_plan(reference.size, size_class, key)
+                if reference.is_page
+                else Plan(self._as_marked(draft), size_class, key, recipe=recipe, to_grid=to_grid)
+            )
         except AlreadyMarkedError:
             raise InputError(
                 "the original carries this key's mark; give the picture from before marking"
@@ -67,8 +71,9 @@ class Original:
         self._versions = [self._host.bands, *(self._blurred_bands(each) for each in _BLURS)]
 
     def _as_marked(self, raster: Raster) -> Raster:
-        """A film has its mark in luma alone."""
-        return Raster(grey(raster.pixels)[..., None] / 255) if self.reference.film_grid else raster
+        """Films and pages have their marks in luma alone."""
+        is_grey = self.reference.film_grid or self.reference.is_page
+        return Raster(grey(raster.pixels)[..., None] / 255) if is_grey else raster
 
     def _observe(self, pixels: Rgb) -> Observation:
         planes = Planes(self._as_marked(self.reference.raster_of(pixels)), self.plan.recipe.format, 1)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._scheme import Floats
-from .features import VARIANTS, Features
+from .features import VARIANTS, Features, detect
 
 Signatures = NDArray[np.uint64]
 
@@ -53,6 +53,11 @@ def _packed(amounts: Floats) -> Signatures:
 
 def signatures(features: Features) -> bytes:
     return _packed(_amounts(features.descriptors[:_STORED])).tobytes()
+
+
+def quick_signatures(pixels: NDArray[np.uint8]) -> bytes:
+    """Of a picture at half its area, for an original that has many."""
+    return signatures(detect(pixels, 0.7, _STORED // 2))
 
 
 class Shortlist:

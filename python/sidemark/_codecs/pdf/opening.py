@@ -76,11 +76,15 @@ def check_page_count(count: int) -> None:
 
 
 def open_for_marking(file: BinaryIO) -> Pdf:
-    pdf = open_pdf(file)
+    try:
+        pdf = open_pdf(file)
+    except FileError as error:
+        advice = "; if a viewer shows it whole, save a new copy from there" * ("damaged" in str(error))
+        raise FileError(f"{error}{advice}") from error.__cause__
     with pdf_errors(), contextlib.ExitStack() as on_failure:
         on_failure.enter_context(pdf)
         check_page_count(len(pdf.pages))
-        if Name.XFA in dictionary(pdf.Root, "/AcroForm") or pdf.Root.get("/NeedsRendering") is True:
+        if Name.XFA in dictionary(pdf.Root, "/AcroForm") or pdf.Root.get("/NeedsRendering") in (True,):
             raise InputError(
                 "the PDF is an XFA form, which a viewer would draw without a mark; print it to PDF first"
             )

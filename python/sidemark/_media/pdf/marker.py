@@ -184,8 +184,8 @@ def _tinted(
     pixels: NDArray[np.uint8], page: _Page, grain: NDArray[np.uint8], tint: Tint
 ) -> NDArray[np.uint8]:
     """Grey, if the page has no colour."""
-    if np.array_equal(pixels[..., 1:], pixels[..., :2]):
-        pixels = pixels[..., :1]
+    is_grey = np.array_equal(pixels[..., 1:], pixels[..., :2])
+    pixels = pixels[..., :1] if is_grey else pixels
     middle, reach = np.divide(grain.shape[::-1], 2), np.divide(page.layout.size, 2 * page.pitch)
     (left, top), (right, bottom) = np.clip([middle - reach, middle + reach], 0, 2 * middle).tolist()
     enlarged = Image.fromarray(grain).resize(
@@ -194,4 +194,4 @@ def _tinted(
     levels, tinted = np.asarray(enlarged)[..., None], np.empty(pixels.shape, np.uint8)
     for rows in (slice(first, first + 64) for first in range(0, len(pixels), 64)):
         tinted[rows] = np.rint(tint.laid_over(pixels[rows], levels[rows]))
-    return tinted[..., 0] if tinted.shape[2] == 1 else tinted
+    return tinted[..., 0] if is_grey else tinted
