@@ -310,6 +310,8 @@ class TintTuning:
     paper: float = 4.0  # the opacity on a calm page
     calm_enough: float = 0.12  # under this, the opacity rises as the square root
     busiest: float = 12.0
+    # A gain against the side, in points, of a square with the page's area. A label is shown in few pixels.
+    on_small: Ramp = Ramp(between=(130, 270), gains=(2.0, 1.0))
     # A camera crushes blacks. This is a gain on `paper`, against the share of the page under `dark_level`.
     on_black: Ramp = Ramp(between=(0.4, 0.7), gains=(1.0, 1.5))
     dark_level: float = 24.0

@@ -90,9 +90,10 @@ class PageTraits(NamedTuple):
     white: float  # the same for white
     mean: float
     variance: float
+    side: float  # of a square with its area, in points
 
     @classmethod
-    def of(cls, page: Raster, key: Key, tuning: TintTuning = TUNING.tint) -> PageTraits:
+    def of(cls, page: Raster, side: float, key: Key, tuning: TintTuning = TUNING.tint) -> PageTraits:
         """`page` is grey, and of about the grid's size."""
         seen = _observed(page)
         if is_marked(seen, tables_for(key), FINE_LAYER_ONLY, None):
@@ -109,7 +110,7 @@ class PageTraits(NamedTuple):
         counts = np.bincount(page.pixels[::3, ::3].ravel(), minlength=256)
         mean = float(np.average(np.arange(256), weights=counts))
         variance = float(np.average((np.arange(256) - mean) ** 2, weights=counts))
-        return cls(_least_of_thirds(calm), dark, white, mean, variance)
+        return cls(_least_of_thirds(calm), dark, white, mean, variance, side)
 
     def tint(
         self, size_class: int, strength: float, psnr: float | None, tuning: TintTuning = TUNING.tint
@@ -118,7 +119,8 @@ class PageTraits(NamedTuple):
             allowed = squared_error_for(psnr) / self._squared_error(Tint(255, 0))
             return Tint(min(max(int(255 * math.sqrt(allowed)), 1), _HIGHEST_OPACITY), 0)
         busy = tuning.paper * math.sqrt(tuning.calm_enough / max(self.calm, 1e-9))
-        least = float(np.interp(self.dark, tuning.on_black.between, tuning.on_black.gains)) * tuning.paper
+        ramps = ((self.dark, tuning.on_black), (self.side, tuning.on_small))
+        least = tuning.paper * max(float(np.interp(value, ramp.between, ramp.gains)) for value, ramp in ramps)
         load = max(FORMAT_1.codes(size_class)[0].message_bits / TUNING.power.usual_bits, 1)
         wanted = min(max(busy, least), tuning.busiest) * load**tuning.load_exponent * strength
         opacity = min(max(round(wanted), 1), _HIGHEST_OPACITY)

@@ -14,6 +14,7 @@ from .opencv import cv2
 from .pictures import Reference, grey
 from .registering import Alignment
 from .remainder import area_of, is_same_place
+from .rendering import beyond_rendering, judged_part
 from .surprise import surprises
 
 THRESHOLD = 9.0  # times the usual difference; `bench/alterations.py --fit` gives it
@@ -24,7 +25,6 @@ _SMEAR = 0.5  # of a peak: what lies near it and under this is its blur
 _REACHES = (5, 11, 23)  # of that blur, by scale
 _JOIN = 7  # so that a line of text is one place
 _LEAST_SAMPLES = 12
-_MARGIN = 4  # round what a viewer draws on a page
 _FLAT = 4.0  # levels
 _OF_ANOTHER_FRAME = 0.25  # of the area: where more differs, a neighbouring frame was taken for this one
 _CHECKED_PAIRS, _CLOSEST_PAIRS = 24, 0.5  # of a clip's frames; seconds
@@ -35,7 +35,8 @@ class Alterations:
 
     def __init__(self, reference: Reference, alignment: Alignment) -> None:
         self._alignment = alignment = replace(alignment, visible=alignment.framed)
-        scales = surprises(reference.pixels, alignment, compare(reference, alignment).kept)
+        judged = replace(alignment, framed=alignment.framed & judged_part(reference))
+        scales = surprises(reference.pixels, judged, compare(reference, alignment).kept)
         self._surprise: Floats = np.max(
             [
                 np.where(each >= _SMEAR * cv2.dilate(each, np.ones((reach, reach))), each, 0)
@@ -43,10 +44,8 @@ class Alterations:
             ],
             axis=0,
         )
-        for box in reference.viewers_parts or ():
-            edges = np.multiply(box, self._surprise.shape[::-1] * 2) + _MARGIN * np.array((-1, -1, 1, 1))
-            left, top, right, bottom = np.rint(edges).clip(0, 10**6).astype(int).tolist()
-            self._surprise[top:bottom, left:right] = 0
+        if reference.is_page:
+            self._surprise *= self._halved(beyond_rendering(reference, judged).astype(np.float32)) > 0.5
 
     def outlines(self, threshold: float = THRESHOLD) -> tuple[Region, ...]:
         """In the suspect's pixels, the largest first."""

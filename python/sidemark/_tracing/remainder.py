@@ -47,9 +47,9 @@ class Remainder:
         if not self._taken.any():
             return True
         small = cv2.resize(grey(self._suspect.pixels), self._shape.tolist(), interpolation=cv2.INTER_AREA)
-        is_busy = (np.abs(small - blurred(small, 1)) > _FLAT) & ~_changed(self._taken, cv2.MORPH_DILATE, 5)
-        filled = _changed(is_busy, cv2.MORPH_CLOSE, _LEAST_ROOM) & ~self._taken
-        return bool(_changed(filled, cv2.MORPH_OPEN, _LEAST_ROOM).any())
+        is_busy = (np.abs(small - blurred(small, 1)) > _FLAT) & ~reshaped(self._taken, cv2.MORPH_DILATE, 5)
+        filled = reshaped(is_busy, cv2.MORPH_CLOSE, _LEAST_ROOM) & ~self._taken
+        return bool(reshaped(filled, cv2.MORPH_OPEN, _LEAST_ROOM).any())
 
     def set_aside(self, comparison: Comparison) -> bool:
         """What was pasted onto the picture stays, since it may be another. False if little of it was left."""
@@ -57,7 +57,7 @@ class Remainder:
         columns, rows = np.clip(self._in_cells(places).astype(int), 0, self._shape - 1).T
         cells = np.zeros_like(self._taken)
         cells[rows, columns] = True
-        cells = _changed(cells, cv2.MORPH_CLOSE, 5) & self._filled(comparison.region)
+        cells = reshaped(cells, cv2.MORPH_CLOSE, 5) & self._filled(comparison.region)
         is_new = (cells & ~self._taken).sum() > cells.sum() / 2
         self._taken = self._taken | cells
         return bool(is_new)
@@ -72,7 +72,7 @@ class Remainder:
         return cells > 0
 
 
-def _changed(mask: Mask, operation: int, side: int) -> Mask:
+def reshaped(mask: Mask, operation: int, side: int) -> Mask:
     changed: Mask = cv2.morphologyEx(mask.view(np.uint8), operation, np.ones((side, side))) > 0
     return changed
 

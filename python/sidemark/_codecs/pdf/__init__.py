@@ -3,7 +3,7 @@
 from .cleaning import cleaned
 from .digests import digest_of_document, metadata_of
 from .flattening import FlattenedFile
-from .opening import damage_in, open_for_marking, open_pdf, pdf_errors, units_of
+from .opening import damage_in, damaged, open_for_marking, open_pdf, pdf_errors, units_of
 from .overlay import OverlaidFile, Overlay
 from .pictures import Jpeg, jpeg_of
 from .renderer import PageLayout, PlacedImage, Renderer
@@ -20,6 +20,7 @@ __all__ = [
     "claims_of",
     "cleaned",
     "damage_in",
+    "damaged",
     "digest_of_document",
     "jpeg_of",
     "metadata_of",

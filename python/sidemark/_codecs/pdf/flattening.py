@@ -14,7 +14,7 @@ from ..._spool import spooled
 from .contents import Appender, instructions_in, streams_of
 from .objects import dictionary, entries, remove
 from .opening import open_pdf, pdf_errors
-from .overlay import check_same_pages, save
+from .overlay import save
 from .pictures import Jpeg, upright_matrix
 from .renderer import PageLayout
 
@@ -28,7 +28,6 @@ class FlattenedFile:
 
     def __init__(self, pdf: Pdf, layouts: Sequence[PageLayout]) -> None:
         with pdf_errors():
-            check_same_pages(pdf, len(layouts))
             has_streams = pdf.trailer.get("/Type") == Name.XRef
             self._object_streams = ObjectStreamMode.generate if has_streams else ObjectStreamMode.disable
             _keep_only_text(pdf)

@@ -10,7 +10,7 @@ from pikepdf import Dictionary, Name, Pdf, Stream
 
 from .contents import Appender, form_of
 from .objects import numerals
-from .opening import damaged, pdf_errors, refuse_damage
+from .opening import pdf_errors, refuse_damage
 from .pictures import Jpeg, upright_matrix
 from .renderer import PageLayout
 from .standards import claims_of
@@ -32,7 +32,6 @@ class OverlaidFile:
     def __init__(self, pdf: Pdf, overlays: Sequence[Overlay]) -> None:
         self._pdf = pdf
         with pdf_errors():
-            check_same_pages(pdf, len(overlays))
             self._is_smooth = not claims_of(pdf).archive_part  # PDF/A forbids asking for that
             self._pictures = [pdf.make_stream(b"") for _ in {each.picture for each in overlays}]
             forms, appender = {each: self._form(each) for each in dict.fromkeys(overlays)}, Appender(pdf)
@@ -63,11 +62,6 @@ class OverlaidFile:
                 for key, value in facts.items():
                     stream[key] = value
             save(self._pdf, output, min_version="1.4", keeps_encryption=True)
-
-
-def check_same_pages(pdf: Pdf, count: int) -> None:
-    if len(pdf.pages) != count:
-        raise damaged(f"its list of pages has {len(pdf.pages)}, but says {count}")
 
 
 def save(

@@ -21,6 +21,7 @@ from ..._codecs.pdf import (
     PageLayout,
     Renderer,
     cleaned,
+    damaged,
     jpeg_of,
     open_for_marking,
     units_of,
@@ -62,6 +63,7 @@ class PdfMarker:
         self._source, self._file, self._options, self._output = source, file, options, output
         with naming(source.name):
             self._pdf = open_for_marking(file)
+        self._units = units_of(self._pdf)
         self._size_class = 0
         self._margins: dict[int, float] = {}  # by page, of the first copy
 
@@ -81,12 +83,15 @@ class PdfMarker:
         """Pages whose proportions lie within a factor of two share a grain."""
         pages, shapes = [], dict[int, int]()
         with Renderer(self._file) as renderer:
+            if renderer.count != len(self._units):
+                raise damaged(f"its list of pages has {len(self._units)}, but says {renderer.count}")
             for number in with_progress(range(1, renderer.count + 1)):
                 layout, picture = renderer.layout(number), renderer.picture(number, GRID_SIDE, is_grey=True)
                 with naming(f"page {number}"):
                     if not min(layout.size) > 0:
                         raise EmbedError("its crop box lies outside it, so it shows nothing")
-                    traits = PageTraits.of(picture, self._options.key)
+                    side = math.sqrt(math.prod(layout.size)) * self._units[number - 1]
+                    traits = PageTraits.of(picture, side, self._options.key)
                 shape = math.floor(math.log2(layout.size[0] / layout.size[1]))
                 pages.append(_Page(layout, traits, shapes.setdefault(shape, len(shapes))))
         return pages
@@ -105,7 +110,6 @@ class PdfMarker:
         self._warnings = cleaned(pdf, flatten=options.flatten, strip_metadata=options.strip_metadata)
         self._writer: FlattenedFile | OverlaidFile
         if options.flatten:
-            self._units = units_of(pdf)
             self._writer = FlattenedFile(pdf, [each.layout for each in pages])
         else:
             overlays = [
@@ -120,8 +124,8 @@ class PdfMarker:
         """Annotations stay what they are, and so are left out of the pictures."""
         with Renderer(self._file) as renderer:
             for number in with_progress(range(1, renderer.count + 1)):
-                page, inches = self._pages[number - 1], self._units[number - 1] / 72
-                side = float(np.clip(page.pitch * GRID_SIDE * inches * _FLAT_DPI, *_FLAT_SIDES))
+                page = self._pages[number - 1]
+                side = float(np.clip(page.traits.side / 72 * _FLAT_DPI, *_FLAT_SIDES))
                 check_size(*page.layout.pixels(side), self._options.max_pixels)
                 pixels = renderer.picture(number, side, annotations=False).pixels
                 tinted = _tinted(pixels, page, grains[page.grain], self._tints[number - 1])
