@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 import av
@@ -28,7 +29,7 @@ _USUAL_RATE = b"\0\1\0\0"
 
 def stream_digest(source: VideoFile) -> bytes:
     """Of every packet of picture, sound and subtitles, and its time. Tags and the container are left out."""
-    with source.open() as video:
+    with _as_stored(source).open() as video:
         streams = [each for each in video.container.streams if each.type in _PLAYED]
         digests = {each.index: hashlib.sha256(_decoding_of(each)) for each in streams}
         start = video.survey.first_tick * video.time_base
@@ -39,6 +40,11 @@ def stream_digest(source: VideoFile) -> bytes:
             )
             digests[packet.stream_index].update(packet)
     return hashlib.sha256(b"".join(each.digest() for each in digests.values())).digest()
+
+
+def _as_stored(source: VideoFile) -> VideoFile:
+    """A digest must not change when we learn to correct more."""
+    return replace(source, is_corrected=False)
 
 
 def _decoding_of(stream: Stream) -> bytes:
@@ -55,6 +61,7 @@ def _decoding_of(stream: Stream) -> bytes:
 
 def rendering_digest(source: VideoFile) -> bytes:
     """Of what else decides how the frames look, and which tracks play how."""
+    source = _as_stored(source)
     canvas = Canvas.of(source)
     first = canvas.first
     with source.open() as video:

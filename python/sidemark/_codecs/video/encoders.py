@@ -80,10 +80,6 @@ class Encoding:
             # These do not state their range, and FFmpeg lets only Matroska do it for them.
             is_limited = self.codec.encoder in ("mpeg4", "prores_ks") and muxer != "matroska"
             self.canvas = replace(canvas, is_limited=is_limited)
-            # VP8's decoder calls every frame limited.
-            self._range = (
-                video.stated_range if self.codec == own == _CODECS["vp8"] else canvas.first.color_range
-            )
             if muxer in self.codec.muxers.split() and self._works():
                 self.warnings = [*self._differences(own, source.codec.canonical_name)]
                 return
@@ -129,10 +125,8 @@ class Encoding:
             context.sample_aspect_ratio = canvas.pixel_shape
         context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
         context.colorspace = _BT709 if canvas.is_rgb else first.colorspace
-        own_range = ColorRange.JPEG if canvas.is_full_range else self._range
-        context.color_range = (
-            ColorRange.MPEG if canvas.is_rgb or (canvas.is_limited and own_range) else own_range
-        )
+        own_range = ColorRange.JPEG if canvas.is_full_range else first.color_range
+        context.color_range = ColorRange.MPEG if canvas.is_rgb or canvas.is_limited else own_range
         if first.interlaced_frame:
             context.flags |= Flags.interlaced_dct | Flags.interlaced_me
             context.field_order = self._field_order

@@ -10,6 +10,7 @@ import av
 from av.sidedata.sidedata import Type as SideData
 from av.stream import Stream
 
+from .colour_tags import UNSPECIFIED
 from .source import Video
 from .tracks import own_tags
 
@@ -28,7 +29,6 @@ _SIDE_DATA = {
     "SPHERICAL": "the 360° projection",
     "STEREO3D": "the 3D layout",
 }
-_UNSPECIFIED = 2  # in ITU-T H.273's tables
 _MUXERS_OWN = {("language", "und"), ("handler_name", "VideoHandler"), ("handler_name", "SoundHandler")}
 
 
@@ -46,9 +46,9 @@ def traits_of(video: Video, first: av.VideoFrame) -> dict[str, object]:
         "interlacing": first.interlaced_frame,
         "the shape of its pixels": shape not in (None, 0, 1) and round(float(shape or 1), 2),
         "the rotation": turn_of(first),
-        "the colour primaries": first.color_primaries != _UNSPECIFIED and first.color_primaries,
-        "the transfer curve": first.color_trc != _UNSPECIFIED and first.color_trc,
-        "the colour matrix": first.colorspace != _UNSPECIFIED and bool(first.colorspace),
+        "the colour primaries": first.color_primaries != UNSPECIFIED and first.color_primaries,
+        "the transfer curve": first.color_trc != UNSPECIFIED and first.color_trc,
+        "the colour matrix": first.colorspace != UNSPECIFIED and bool(first.colorspace),
     }
     return {name: value for name, value in traits.items() if value}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,11 +12,13 @@ from functools import cached_property
 from typing import Any, BinaryIO, Self, TypeAlias
 
 import av
+from av.packet import PacketSideData
 from av.stream import Disposition
 
 from ..._atomic import describe
 from ..._errors import FileError
 from ..._picture import check_size
+from .colour_tags import ColourTags
 from .survey import Survey
 from .views import FileView
 
@@ -23,6 +26,7 @@ Packet: TypeAlias = "av.Packet[Any]"
 
 # A MOV can keep its media in other files, and FFmpeg follows that only with drefs enabled.
 _OPENS_NOTHING = {"protocol_whitelist": "none", "enable_drefs": "0"}
+_OWN_OPTIONS = {"mpegts": {"merge_pmt_versions": "1"}}  # joined recordings may number their streams anew
 _NOT_THE_FILM = Disposition.attached_pic | Disposition.timed_thumbnails
 _REORDERED_FRAMES = 6
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own leave the alpha out
@@ -38,6 +42,7 @@ class VideoFile:
     demuxer: str
     max_pixels: int
     threads: int = 1
+    is_corrected: bool = True  # where FFmpeg differs from a player
 
     def open(self, *, with_alpha: bool = False) -> Video:
         return Video(self, *self._film, with_alpha=with_alpha)
@@ -82,7 +87,7 @@ class Demuxer:
                 "r",
                 source.demuxer,
                 limit,
-                _OPENS_NOTHING,
+                _OPENS_NOTHING | _OWN_OPTIONS.get(source.demuxer, {}),
                 metadata_errors="surrogateescape",
             )
         except av.FFmpegError as error:
@@ -137,7 +142,8 @@ class Video(Demuxer):
             self.container.close()
             raise
         self.time_base = stream.time_base or Fraction(1, 1000)
-        self.stated_range = stream.codec_context.color_range  # a decoder overwrites it
+        self._colours = ColourTags(stream) if source.is_corrected else None
+        self._new_header: PacketSideData | None = None
         self._decoder = decoder = _decoder_of(stream, with_alpha)
         # FFmpeg counts its padding too, so this only stops a frame that is far larger than the header says.
         decoder.options = {"max_pixels": str(int(min(4 * source.max_pixels + 2**16, 2**31 - 1)))}
@@ -173,6 +179,12 @@ class Video(Demuxer):
         while waiting:
             yield oldest()
 
+    def pass_over(self, packets: Iterator[Packet], count: int) -> None:
+        """When an encoder starts again, a single packet brings the header that all later ones need."""
+        for packet in itertools.islice(packets, count):
+            if packet.has_sidedata("new_extradata"):
+                self._new_header = packet.get_sidedata("new_extradata")
+
     def first_frame(self) -> av.VideoFrame:
         for frame in self.frames():
             return frame
@@ -184,6 +196,9 @@ class Video(Demuxer):
         for packet in packets:
             if packet.size:
                 packet.pts = packet.dts if packet.pts is None else packet.pts  # as in AVI
+                if self._new_header and not packet.has_sidedata("new_extradata"):
+                    packet.set_sidedata(self._new_header)
+                self._new_header = None
                 yield from self._decode(packet)
         yield from self._decode(None)
 
@@ -196,6 +211,8 @@ class Video(Demuxer):
         for frame in frames:
             check_size(frame.width, frame.height, self._max_pixels)
             self.damaged_frames += frame.is_corrupt
+            if self._colours:
+                self._colours.complete(frame)
         return frames
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -45,7 +44,8 @@ class VideoFootage:
 
     def frames(self, spacing: float, start: float = 0) -> Iterator[TimedFrame]:
         with naming(self._name), self._film.open() as video:
-            packets = itertools.islice(video.packets(video.stream), video.survey.entry_before(start), None)
+            packets = video.packets(video.stream)
+            video.pass_over(packets, video.survey.entry_before(start))
             chosen, since, due, last = None, start, start, start
             for frame in video.frames(packets):
                 time = video.seconds(frame.pts)

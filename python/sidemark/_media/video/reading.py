@@ -72,8 +72,7 @@ class Sampler:
     def _skip_to(self, start: float) -> None:
         """Or to the last frame before then, which may be held to the end."""
         if (entry := self._video.survey.entry_before(start)) > self._position:
-            for _ in itertools.islice(self._counted(), entry - self._position):
-                pass
+            self._video.pass_over(self._counted(), entry - self._position)
             self._frames, self._next = self._video.frames(self._counted()), None
         for frame in self._frames:
             if self._next and self._time(frame) > start:
