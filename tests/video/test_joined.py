@@ -28,6 +28,6 @@ def test_a_new_header_on_a_packet_that_is_passed_over(film):
     Path("leak.flv").write_bytes(ffmpeg(f"{GREY} -t 40 {H264} -g 5 -f flv -") + second[13:])
     found = sidemark.extract_file("leak.flv", KEY, search="aligned")
     assert (found.payload, found.span[0] > 42) == (PAYLOAD, True)
-    with open("leak.flv", "rb") as file:
+    with Path("leak.flv").open("rb") as file:
         footage = VideoFootage("leak.flv", VideoFile(file, "flv", 10**6), lambda: None)
         assert next(footage.frames(1, 44))[0].full_size == (480, 360)

@@ -44,7 +44,7 @@ def test_colour_tags_that_only_the_container_has(codec, source, more, output):
 def test_a_digest_is_of_the_frames_as_they_are_stored(monkeypatch):
     ffmpeg(f"{picture()} -c:v prores_ks plain.mov")
     ffmpeg(f"-i plain.mov -c copy {HLG} a.mov")
-    with open("a.mov", "rb") as file:
+    with Path("a.mov").open("rb") as file:
         digest = digests.rendering_digest(VideoFile(file, "mov", 10**6))
         monkeypatch.setattr("sidemark._codecs.video.source.ColourTags.complete", lambda *_: None)
         assert digests.rendering_digest(VideoFile(file, "mov", 10**6)) == digest

@@ -9,7 +9,6 @@ from .luma import Luma, luma_of
 from .measuring import Second, predicted_bytes, worst_seconds
 from .source import Packet, Video, VideoFile
 from .survey import Survey
-from .switches import refuse_ordered_chapters
 from .transcoding import Transcoded, Transcoder
 
 __all__ = [
@@ -33,7 +32,6 @@ __all__ = [
     "packed_frames",
     "predicted_bytes",
     "reduced",
-    "refuse_ordered_chapters",
     "rendering_digest",
     "rgb_of",
     "stream_digest",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 
 import av
 from av.sidedata.sidedata import Type as SideData
@@ -12,7 +13,8 @@ from av.stream import Stream
 
 from .colour_tags import UNSPECIFIED
 from .source import Video
-from .tracks import own_tags
+from .timeline import chapters_of
+from .tracks import own_tags, stream_tags
 
 # FFmpeg's names for what a frame may carry, and ours. The rest describes only the old coding.
 _SIDE_DATA = {
@@ -32,8 +34,8 @@ _SIDE_DATA = {
 _MUXERS_OWN = {("language", "und"), ("handler_name", "VideoHandler"), ("handler_name", "SoundHandler")}
 
 
-def traits_of(video: Video, first: av.VideoFrame) -> dict[str, object]:
-    """By the name under which its loss is reported."""
+def traits_of(video: Video, first: av.VideoFrame, start: Fraction = Fraction(0)) -> dict[str, object]:
+    """By the name under which its loss is reported. Times count from `start`."""
     # PyAV's stubs say that these are the keys, and it has no name for some kinds.
     kinds = (getattr(getattr(data, "type", data), "name", "") for data in first.side_data)
     shape = video.stream.sample_aspect_ratio
@@ -41,7 +43,7 @@ def traits_of(video: Video, first: av.VideoFrame) -> dict[str, object]:
     traits |= {
         "chapters": len(video.container.chapters()),
         "the chapters' times": [
-            round(each["start"] * (each["time_base"] or 0), 1) for each in video.container.chapters()
+            round(each["start"] * (each["time_base"] or 0), 1) for each in chapters_of(video, start)
         ],
         "interlacing": first.interlaced_frame,
         "the shape of its pixels": shape not in (None, 0, 1) and round(float(shape or 1), 2),
@@ -69,7 +71,10 @@ def lost_traits(before: dict[str, object], after: dict[str, object]) -> Iterator
 
 def tags_of(video: Video, streams: Iterable[tuple[Stream, int]]) -> set[tuple[int, str]]:
     """Each tag's name, with the place that its stream has in the output, or -1 for the file's own."""
-    holders = [(video.container.metadata, -1), *((stream.metadata, place) for stream, place in streams)]
+    holders = [
+        (video.container.metadata, -1),
+        *((stream_tags(video, stream), place) for stream, place in streams),
+    ]
     return {
         (place, name.lower())
         for tags, place in holders

@@ -28,9 +28,9 @@ class SoundClock:
         self._hidden: deque[Packet] = deque(maxlen=_PRE_ROLL * has_edit_list)
         self._last: Fraction | None = None
 
-    def shown(self, packet: Packet) -> Iterator[Packet]:
-        """FFmpeg hands over what an edit list cuts away, marked as discarded. A copy would play it."""
-        if not packet.is_discard:
+    def shown(self, packet: Packet, *, is_hidden: bool) -> Iterator[Packet]:
+        """FFmpeg hands over what an edit list cuts away. A copy would play it."""
+        if not is_hidden:
             while self._hidden:
                 yield self._in_order(self._hidden.popleft())
             yield from self._silence_before(packet)
@@ -72,13 +72,13 @@ class SoundConverter:
         self._kind: tuple[object, ...] = ()
         self._end: Fraction | None = None
 
-    def packets(self, packet: Packet | None) -> Iterator[Packet]:
+    def packets(self, packet: Packet | None, *, is_hidden: bool = False) -> Iterator[Packet]:
         """None ends the track."""
         try:
             frames = self._source.decode(packet) if packet is None or packet.size else []
         except av.FFmpegError:
             frames = []
-        for frame in frames:
+        for frame in () if is_hidden else frames:
             if (kind := (frame.format.name, frame.layout.name, frame.rate)) != self._kind:
                 yield from self._through(None)
                 self._graph, self._kind = self._graph_for(frame), kind

@@ -5,11 +5,11 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, BinaryIO, Self, TypeAlias
+from typing import Any, BinaryIO, NamedTuple, Self, TypeAlias, cast
 
 import av
 from av.packet import PacketSideData
@@ -19,6 +19,8 @@ from ..._atomic import describe
 from ..._errors import FileError
 from ..._picture import check_size
 from .colour_tags import ColourTags
+from .edits import EditList, Opening, Window, edit_lists
+from .movie import tracks_by_stream
 from .survey import Survey
 from .views import FileView
 
@@ -27,11 +29,19 @@ Packet: TypeAlias = "av.Packet[Any]"
 # A MOV can keep its media in other files, and FFmpeg follows that only with drefs enabled.
 _OPENS_NOTHING = {"protocol_whitelist": "none", "enable_drefs": "0"}
 _OWN_OPTIONS = {"mpegts": {"merge_pmt_versions": "1"}}  # joined recordings may number their streams anew
+_UNEDITED = {"ignore_editlist": "1"}
 _NOT_THE_FILM = Disposition.attached_pic | Disposition.timed_thumbnails
 _REORDERED_FRAMES = 6
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own leave the alpha out
 _RESTARTS_ITS_CLOCK = ("mpegts", "mpeg", "flv", "ogg")  # such files can be joined end to end
 _LONGEST_STEP = 10  # seconds
+
+
+class _Film(NamedTuple):
+    stream_index: int
+    survey: Survey
+    opening: Opening | None = None
+    early_seconds: float = 0
 
 
 @dataclass(frozen=True)
@@ -45,14 +55,37 @@ class VideoFile:
     is_corrected: bool = True  # where FFmpeg differs from a player
 
     def open(self, *, with_alpha: bool = False) -> Video:
-        return Video(self, *self._film, with_alpha=with_alpha)
+        return Video(self, self._film, with_alpha=with_alpha)
 
     @property
     def survey(self) -> Survey:
-        return self._film[1]
+        return self._film.survey
+
+    @property
+    def early_seconds(self) -> float:
+        """How far the picture may be ahead after a cut, where that could not be put right."""
+        return self._film.early_seconds
 
     @cached_property
-    def _film(self) -> tuple[int, Survey]:
+    def _film(self) -> _Film:
+        film, edits = self._likeliest()
+        if not (edits and edits.parts and film.survey.hidden_frames) or edits.obstacle:
+            return film
+        with Demuxer(self, is_edited=False) as source:
+            stream = source.container.streams[film.stream_index]
+            held, time_base = edits.held_frames(source.packets(stream)), stream.time_base or 0
+        if not held or len(edits.parts) > 1:
+            return film._replace(
+                early_seconds=float(max((each.ticks for each in held), default=0) * time_base)
+            )
+        opening = Opening(
+            held[0], (edits.delay + held[0].ticks - film.survey.first_tick) * bool(film.survey.frames)
+        )
+        with Demuxer(self, {film.stream_index: opening}) as source:
+            (survey,) = source.surveys([source.container.streams[film.stream_index]]).values()
+        return _Film(film.stream_index, survey, opening)
+
+    def _likeliest(self) -> tuple[_Film, EditList | None]:
         """The stream that a player shows. A still or a short preview may come first, and be the default."""
         with Demuxer(self) as source:
             streams = [
@@ -60,9 +93,7 @@ class VideoFile:
             ]
             if not streams:
                 raise FileError("it has no video stream")
-            surveys = {each.index: Survey(each) for each in streams}
-            for packet in source.packets(*streams):
-                surveys[packet.stream_index].add(packet)
+            surveys = source.surveys(streams)
             most_frames = max(each.frames for each in surveys.values())
             longest = max(each.seconds for each in surveys.values() if each.frames >= min(most_frames, 2))
 
@@ -74,12 +105,17 @@ class VideoFile:
             film = max(streams, key=likelihood)
             if film.codec_context is None:
                 raise FileError("its video is in a codec that FFmpeg cannot decode")
-            surveys[film.index].damage = source.damage
-            return film.index, surveys[film.index]
+            return _Film(film.index, surveys[film.index]), source.edits.get(film.index)
 
 
 class Demuxer:
-    def __init__(self, source: VideoFile) -> None:
+    def __init__(
+        self,
+        source: VideoFile,
+        openings: Mapping[int, Opening | None] | None = None,
+        *,
+        is_edited: bool = True,
+    ) -> None:
         limit = {"max_pixels": str(int(min(source.max_pixels, 2**31 - 1)))}
         try:
             self.container = av.open(
@@ -87,13 +123,22 @@ class Demuxer:
                 "r",
                 source.demuxer,
                 limit,
-                _OPENS_NOTHING | _OWN_OPTIONS.get(source.demuxer, {}),
+                _OPENS_NOTHING | _OWN_OPTIONS.get(source.demuxer, {}) | ({} if is_edited else _UNEDITED),
                 metadata_errors="surrogateescape",
             )
         except av.FFmpegError as error:
             raise FileError(f"cannot decode this video: {describe(error)}") from error
         self._may_restart = source.demuxer in _RESTARTS_ITS_CLOCK
         self.damage: str | None = None  # why the file could not be read to its end
+        has_boxes = source.demuxer == "mov" and source.is_corrected and is_edited
+        view = cast(BinaryIO, FileView(source.file))
+        self.movie_tracks = tracks_by_stream(view, self.container.streams) if has_boxes else {}
+        self.edits = edit_lists(self.movie_tracks)
+        self._windows = {
+            index: Window(edits, (openings or {}).get(index))
+            for index, edits in self.edits.items()
+            if len(edits.parts) == 1 and not edits.obstacle
+        }
 
     def __enter__(self) -> Self:
         return self
@@ -105,11 +150,27 @@ class Demuxer:
         try:
             # PyAV ends with an empty packet for each stream, and `frames` flushes the decoder itself.
             packets = (each for each in self.container.demux(*streams) if each.size or each.pts is not None)
-            yield from _on_one_clock(packets) if self._may_restart else packets
+            for packet in _on_one_clock(packets) if self._may_restart else packets:
+                window = self._windows.get(packet.stream_index)
+                yield window.corrected(packet) if window else packet
         except av.FFmpegError as error:
             self.damage = describe(error)
         except IndexError:  # PyAV's flush of a stream that began in the middle of the file
             return
+
+    def hides(self, packet: Packet) -> bool:
+        """Whether an edit list does. Its decoder may need it all the same."""
+        if packet.is_discard or not (window := self._windows.get(packet.stream_index)):
+            return packet.is_discard
+        return window.hides(packet.pts, 0 if packet.stream.type == "video" else packet.duration or 0)
+
+    def surveys(self, streams: Sequence[av.stream.Stream]) -> dict[int, Survey]:
+        surveys = {each.index: Survey(each) for each in streams}
+        for packet in self.packets(*streams):
+            surveys[packet.stream_index].add(packet, is_hidden=self.hides(packet))
+        for survey in surveys.values():
+            survey.damage = self.damage
+        return surveys
 
 
 def _on_one_clock(packets: Iterable[Packet]) -> Iterator[Packet]:
@@ -131,17 +192,18 @@ def _on_one_clock(packets: Iterable[Packet]) -> Iterator[Packet]:
 class Video(Demuxer):
     """One pass over a file's film. Damage is counted, and stops nothing."""
 
-    def __init__(self, source: VideoFile, index: int, survey: Survey, *, with_alpha: bool) -> None:
-        super().__init__(source)
-        stream = self.container.streams[index]
+    def __init__(self, source: VideoFile, film: _Film, *, with_alpha: bool) -> None:
+        super().__init__(source, {film.stream_index: film.opening})
+        stream = self.container.streams[film.stream_index]
         assert isinstance(stream, av.VideoStream)
-        self.stream, self.survey, self._max_pixels = stream, survey, source.max_pixels
+        self.stream, self.survey, self._max_pixels = stream, film.survey, source.max_pixels
         try:
             check_size(stream.width, stream.height, source.max_pixels)
         except BaseException:
             self.container.close()
             raise
         self.time_base = stream.time_base or Fraction(1, 1000)
+        self.movie_track = self.movie_tracks.get(stream.index)
         self._colours = ColourTags(stream) if source.is_corrected else None
         self._new_header: PacketSideData | None = None
         self._decoder = decoder = _decoder_of(stream, with_alpha)
@@ -213,7 +275,8 @@ class Video(Demuxer):
             self.damaged_frames += frame.is_corrupt
             if self._colours:
                 self._colours.complete(frame)
-        return frames
+        window = self._windows.get(self.stream.index)
+        return [each for each in frames if not (window and window.hides(each.pts))]
 
 
 def _decoder_of(stream: av.VideoStream, with_alpha: bool) -> av.VideoCodecContext:

@@ -19,8 +19,8 @@ _UNEVEN = 0.04  # seconds
 class Survey:
     """Takes a video stream's packets in their order, and decodes none."""
 
-    def __init__(self, stream: av.VideoStream) -> None:
-        self.frames = self.key_frames = self.byte_count = 0
+    def __init__(self, stream: av.stream.Stream) -> None:
+        self.frames = self.hidden_frames = self.key_frames = self.byte_count = 0
         self.damage: str | None = None  # why the file could not be read to its end
         self._time_base = stream.time_base or Fraction(1, 1000)
         self._stated_rate = stream.average_rate or stream.guessed_rate or _USUAL_RATE
@@ -29,11 +29,12 @@ class Survey:
         self._last: list[int] = []
         self._entry_ticks, self._entry_packets = array("q"), array("q")
 
-    def add(self, packet: av.Packet[Any]) -> None:
+    def add(self, packet: av.Packet[Any], *, is_hidden: bool) -> None:
         tick = packet.dts if packet.pts is None else packet.pts
         self._packets += 1
         self.byte_count += packet.size  # a trimmed video's key frame may lie before its start
-        if packet.is_discard or not packet.size:
+        self.hidden_frames += is_hidden
+        if is_hidden or not packet.size:
             return
         self.frames += 1
         self.key_frames += packet.is_keyframe
@@ -74,6 +75,7 @@ class Survey:
     def has_uneven_ends(self) -> bool:
         """Whether a frame is held near the start or the end."""
         steps = [b - a for ticks in (self._first, self._last) for a, b in itertools.pairwise(ticks)]
+        steps += [self._last_duration] * bool(self._last_duration)
         return bool(steps) and (max(steps) - min(steps)) * self._time_base > _UNEVEN
 
     def entry_before(self, seconds: float) -> int:

@@ -7,14 +7,10 @@ from typing import BinaryIO, NamedTuple
 
 from av.stream import Disposition, Stream
 
-from ..._errors import EmbedError
-from .source import Video
-from .structure import Node, boxes_in, elements_in, movie_box, segment_elements
+from .structure import Node, boxes_in, movie_box
 
-_CHAPTERS, _IS_ORDERED = 0x1043A770, 0x45DD
 _FLAGS, _VOLUME = 3, -48  # places in a track's header
 _ENABLED = 1
-_CLOSE = 0.1  # seconds
 
 
 class Switch(NamedTuple):
@@ -53,24 +49,3 @@ def write_switches(file: BinaryIO, switches: Iterable[Switch]) -> None:
 
 def _headers(file: BinaryIO) -> list[Node]:
     return list(boxes_in(file, movie_box(file), b"trak", b"tkhd"))
-
-
-def refuse_ordered_chapters(file: BinaryIO, video: Video) -> None:
-    """They are Matroska's edit list, and the output would show what they leave out."""
-    editions = [
-        own for each in segment_elements(file) if each.kind == _CHAPTERS for own in elements_in(file, each)
-    ]
-    if not any(
-        own.kind == _IS_ORDERED and any(own.read(file))
-        for each in editions
-        for own in elements_in(file, each)
-    ):
-        return
-    spans = [
-        (each["start"] * unit, each["end"] * unit)
-        for each in video.container.chapters()
-        for unit in [float(each["time_base"] or 0)]
-    ]
-    ends, starts = [0, *(end for _, end in spans)], [*(start for start, _ in spans), video.survey.seconds]
-    if any(start - end > _CLOSE for end, start in zip(ends, starts, strict=True)):
-        raise EmbedError("its ordered chapters leave parts out, which a copy would show; render it first")

@@ -11,6 +11,8 @@ from av.stream import Disposition, Stream
 
 from .sound import SoundClock, SoundConverter
 from .source import Packet, Video
+from .timecode import timecode_tags
+from .timeline import Timeline, chapters_of
 
 # These describe the old file's bytes, and the muxer writes its own.
 _TECHNICAL_TAG = re.compile(
@@ -31,56 +33,85 @@ def own_tags(tags: dict[str, str]) -> dict[str, str]:
     return {name: value for name, value in tags.items() if not _TECHNICAL_TAG.fullmatch(name)}
 
 
+def stream_tags(video: Video, stream: Stream) -> dict[str, str]:
+    return own_tags(stream.metadata) | (timecode_tags(video) if stream is video.stream else {})
+
+
 class Tracks:
     """Adds the output's streams in the source's order. `picture` is the new video stream."""
 
     def __init__(
-        self, video: Video, output: OutputContainer, encoder: str, *, strip_metadata: bool, is_moved: bool
+        self,
+        video: Video,
+        output: OutputContainer,
+        encoder: str,
+        timeline: Timeline,
+        *,
+        strip_metadata: bool,
+        is_moved: bool,
     ) -> None:
         """With `is_moved`, the source has another kind of container."""
         self._output, self._strips, self._is_moved = output, strip_metadata, is_moved
+        self._video, self._start = video, timeline.start
+        self._is_movie = output.format.name in ("mp4", "mov")
         self._streams: dict[int, Stream] = {}  # by the source's index
         self._converted: dict[int, SoundConverter] = {}
         self._clocks: dict[int, SoundClock] = {}
+        self._written: set[int] = set()
         self.warnings: list[str] = []
-        chapters = video.container.chapters()
+        chapters = chapters_of(video, timeline.start)
         for stream in video.container.streams:
             if stream is video.stream:
                 picture = output.add_stream(encoder, video.survey.rate)
                 assert isinstance(picture, av.VideoStream)
                 self.picture = picture
                 self._describe(picture, stream)
+            elif stream.index in timeline.left_out:
+                self.warnings.append(f"not kept: {timeline.left_out[stream.index]}")
             elif copy := self._added(stream):
                 self._streams[stream.index] = copy
             elif lost := self._name_of_lost(stream, has_chapters=bool(chapters)):
                 self.warnings.append(f"not kept: {lost}")
         output.set_chapters(chapters)
 
-    def pairs(self, video: Video) -> Iterator[tuple[Stream, int]]:
-        """Each of the source's streams that is kept, with its index in the output."""
-        yield video.stream, self.picture.index
-        yield from ((video.container.streams[index], copy.index) for index, copy in self._streams.items())
+    def pairs(self) -> list[tuple[Stream, int]]:
+        """Each of the source's streams that has been written, with its place in the output."""
+        streams = {self._video.stream.index: self.picture, **self._streams}
+        if self._is_movie:  # whose muxer leaves out a stream with no packets
+            streams = {index: copy for index, copy in streams.items() if index not in self._unwritten}
+        in_order = sorted(streams, key=lambda index: streams[index].index)
+        return [(self._video.container.streams[index], place) for place, index in enumerate(in_order)]
+
+    @property
+    def _unwritten(self) -> set[int]:
+        return self._converted.keys() - self._written
 
     def copied(self, packet: Packet) -> Iterator[Packet]:
         """What one of the source's packets becomes, in any output with these streams."""
-        if (index := packet.stream_index) in self._converted:
-            yield from self._timed(index, self._converted[index].packets(packet))
-        elif index in self._streams:
-            if packet.is_discard and packet.stream.type == "subtitle" and _TRIMMED not in self.warnings:
-                self.warnings.append(_TRIMMED)
-            yield from self._timed(index, [packet])
+        if (index := packet.stream_index) not in self._streams:
+            return
+        is_hidden, early = self._video.hides(packet), self._start // packet.time_base
+        packet.pts, packet.dts = (None if each is None else each - early for each in (packet.pts, packet.dts))
+        if index in self._converted:
+            yield from self._timed(index, self._converted[index].packets(packet, is_hidden=is_hidden))
+            return
+        if packet.is_discard and packet.stream.type == "subtitle" and _TRIMMED not in self.warnings:
+            self.warnings.append(_TRIMMED)
+        yield from self._timed(index, [packet], is_hidden=is_hidden)
 
     def flushed(self) -> Iterator[Packet]:
         for index, converter in self._converted.items():
             yield from self._timed(index, converter.packets(None))
+        self.warnings += ["not kept: sound that cannot be decoded"] * bool(self._unwritten)
 
-    def _timed(self, index: int, packets: Iterable[Packet]) -> Iterator[Packet]:
+    def _timed(self, index: int, packets: Iterable[Packet], *, is_hidden: bool = False) -> Iterator[Packet]:
         stream = self._streams[index]
         if index not in self._clocks:
-            self._clocks[index] = SoundClock(stream, has_edit_list=self._output.format.name in ("mp4", "mov"))
+            self._clocks[index] = SoundClock(stream, has_edit_list=self._is_movie)
         for packet in packets:
-            for each in self._clocks[index].shown(packet):
+            for each in self._clocks[index].shown(packet, is_hidden=is_hidden):
                 each.stream = stream
+                self._written.add(index)
                 yield each
 
     def _added(self, stream: Stream) -> Stream | None:
@@ -124,7 +155,7 @@ class Tracks:
         return copy
 
     def _describe(self, copy: Stream, stream: Stream) -> Stream:
-        tags = own_tags(stream.metadata)
+        tags = stream_tags(self._video, stream)
         copy.metadata.update({name: tags[name] for name in tags if name == "language" or not self._strips})
         copy.disposition = stream.disposition
         return copy

@@ -22,6 +22,7 @@ from .losses import tags_of
 from .source import Demuxer, Packet, Video, VideoFile
 from .switches import Switch, switches_of, write_switches
 from .tags import MovieTags
+from .timeline import Timeline
 from .tracks import Tracks, own_tags
 from .views import FileView
 
@@ -56,6 +57,7 @@ class Transcoder:
             is_moved,
         )
         self._is_movie = encoding.muxer in ("mp4", "mov")
+        self.timeline = Timeline.of(source, is_movie=self._is_movie)
         self._needs_shape = not self._is_movie and encoding.canvas.pixel_shape not in (None, 0, 1)
 
     def write(self, targets: Sequence[BinaryIO], rate: Rate, change: Change) -> Transcoded:
@@ -72,14 +74,15 @@ class Transcoder:
                     ]
                     pictures = [_Picture(*each, self._encoding) for each in zip(outputs, tracks, strict=True)]
                     count, was_resized = self._copy(video, pictures, tracks[0], change)
-                    kept = set() if self._strips else tags_of(video, tracks[0].pairs(video))
+                    kept = set() if self._strips else tags_of(video, tracks[0].pairs())
                     track, eyes = tracks[0].picture.index, video.stream.metadata.get("stereo_mode", "")
-                    switches = switches_of(movie_source, tracks[0].pairs(video))
+                    switches = switches_of(movie_source, tracks[0].pairs())
             except av.FFmpegError as error:
                 raise FileError(f"cannot write the video: {describe(error)}") from error
         for target in targets:
             self._complete(target, movie, switches, track, eyes)
-        warnings = [*tracks[0].warnings, *self._encoding.canvas.warnings(was_resized=was_resized)]
+        warnings = [*self.timeline.warnings, *tracks[0].warnings]
+        warnings += self._encoding.canvas.warnings(was_resized=was_resized)
         warnings += [f"not kept: {each}" for each in (movie.lost if movie else ())]
         if video.damaged_frames:
             warnings.append(f"{video.damaged_frames} of its frames are damaged, and were patched or left out")
@@ -105,7 +108,12 @@ class Transcoder:
     def _begin(self, video: Video, output: OutputContainer, rate: Rate, tags: dict[str, str]) -> Tracks:
         encoding = self._encoding
         tracks = Tracks(
-            video, output, encoding.codec.encoder, strip_metadata=self._strips, is_moved=self._is_moved
+            video,
+            output,
+            encoding.codec.encoder,
+            self.timeline,
+            strip_metadata=self._strips,
+            is_moved=self._is_moved,
         )
         output.metadata.update(tags)
         picture = tracks.picture
@@ -140,7 +148,7 @@ class Transcoder:
             time, is_key, stamps = (
                 video.seconds(decoded.pts),
                 decoded.key_frame,
-                (decoded.pts, decoded.duration),
+                ((decoded.pts or 0) - self.timeline.start // video.time_base, decoded.duration),
             )
             was_resized |= (decoded.width, decoded.height) != canvas.coded_size
             frame = canvas.fitted(decoded, encoding.layout)

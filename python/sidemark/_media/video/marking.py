@@ -32,7 +32,6 @@ from ..._codecs.video import (
     lost_tags,
     lost_traits,
     predicted_bytes,
-    refuse_ordered_chapters,
     traits_of,
     worst_seconds,
 )
@@ -99,13 +98,11 @@ class VideoMarker:
     def _use(self, canvas: Canvas) -> None:
         options = self._options
         with self._film.open() as video:
-            if self._film.demuxer == "matroska":
-                refuse_ordered_chapters(self._film.file, video)
             self._encoding = Encoding(video, canvas, self._container.muxer, options.threads)
-            self._traits = traits_of(video, canvas.first)
-        self._transcoder = Transcoder(
-            self._film, self._encoding, strip_metadata=options.strip_metadata, is_moved=self._is_moved
-        )
+            self._transcoder = Transcoder(
+                self._film, self._encoding, strip_metadata=options.strip_metadata, is_moved=self._is_moved
+            )
+            self._traits = traits_of(video, canvas.first, self._transcoder.timeline.start)
 
     @property
     def media_type(self) -> str:
