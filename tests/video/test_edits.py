@@ -59,9 +59,8 @@ def test_subtitles_with_such_a_list_are_left_out():
 
 @pytest.mark.parametrize(("sound", "output"), [("aac", "b.mkv"), ("ac3", "b.webm")])
 def test_a_fragmented_file_is_trimmed_at_both_ends(sound, output):
-    ffmpeg(
-        f"{picture(0.9)} {tone(0.9)} -vf {red_when('lt(t,0.25)+gt(t,0.55)')} {H264} -c:a {sound} {FRAGMENTS} a.mp4"
-    )
+    ends = red_when("lt(t,0.25)+gt(t,0.55)")
+    ffmpeg(f"{picture(0.9)} {tone(0.9)} -vf {ends} {H264} -c:a {sound} {FRAGMENTS} a.mp4")
     set_edits("a.mp4", (0.3, 0.3))
     assert not [each for each in warnings_of("a.mp4", output) if "is now" not in each]
     assert [is_red for _, is_red in shown(output)] == [False] * 3
@@ -75,6 +74,15 @@ def test_a_fragmented_excerpt_that_ffmpeg_cut():
     times, reds = zip(*shown("b.mkv"), strict=True)
     assert (times, any(reds)) == (pytest.approx([0, 0.1, 0.2], abs=0.03), False)
     assert seconds_of_sound("b.mkv") == pytest.approx(0.32, abs=0.04)
+
+
+def test_an_empty_track_does_not_undo_the_trim_of_the_next():
+    ffmpeg(f"{tone()} {picture(0.4)} -map 0 -map 1 -vf {red_when('lt(t,0.15)')} {H264} a.mp4")
+    for table in (b"stts", b"stsc", b"stsz", b"stco"):
+        patch("a.mp4", table, lambda *_: bytes(12), b"soun")
+    set_edits("a.mp4", (0.2, 0.2), handler=b"vide")
+    marked("a.mp4", "b.mkv", quality=95)
+    assert shown("b.mkv") == [(0, False), (0.1, False)]
 
 
 def test_an_edit_for_all_fragments_hides_none():

@@ -4,7 +4,7 @@ from .canvas import Canvas, FramesGrowError
 from .colour import orientation_of, packed_frames, reduced, rgb_of, unpacked_frames
 from .digests import rendering_digest, stream_digest
 from .encoders import FINENESSES, Encoding, Rate
-from .losses import lost_tags, lost_traits, traits_of
+from .losses import lost_roles, lost_tags, lost_traits, traits_of
 from .luma import Luma, luma_of
 from .measuring import Second, predicted_bytes, worst_seconds
 from .source import Packet, Video, VideoFile
@@ -25,6 +25,7 @@ __all__ = [
     "Transcoder",
     "Video",
     "VideoFile",
+    "lost_roles",
     "lost_tags",
     "lost_traits",
     "luma_of",

@@ -24,11 +24,12 @@ class FramesGrowError(SidemarkError):
 
 @dataclass(frozen=True)
 class Canvas:
-    first: av.VideoFrame  # it has the colours' tags and the rotation
+    first: av.VideoFrame  # it has the layout and the colours' tags
     coded_size: tuple[int, int]
     crop: Crop
     pixel_shape: Fraction | None
     is_transparent: bool
+    described: av.VideoFrame  # the first with all side data, such as the rotation
     is_limited: bool = False  # in range, whatever the source's is
 
     @classmethod
@@ -37,8 +38,12 @@ class Canvas:
         with source.open(with_alpha=True) as video:
             first, shape = video.first_frame(), video.stream.sample_aspect_ratio
             size, track = (first.width, first.height), video.container.streams.video.index(video.stream)
+        described = first
+        if _has_alpha(first):  # a decoder for alpha is told nothing of what the container states
+            with source.open() as video:
+                described = video.first_frame()
         crop = crop_of(source.file, source.demuxer, track, size)
-        canvas = cls(first, size, crop, shape, _has_alpha(first) and _is_transparent(source))
+        canvas = cls(first, size, crop, shape, _has_alpha(first) and _is_transparent(source), described)
         return canvas.for_all_frames(source) if min(size) < _SMALL_SIDE else canvas
 
     def for_all_frames(self, source: VideoFile) -> Canvas:

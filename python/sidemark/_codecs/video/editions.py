@@ -1,4 +1,4 @@
-"""Matroska's ordered chapters, which are its edit list. FFmpeg plays the whole file, and merges all editions."""
+"""Matroska's ordered chapters, which are its edit list. FFmpeg ignores them, and merges all editions."""
 
 from __future__ import annotations
 

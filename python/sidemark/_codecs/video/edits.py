@@ -1,7 +1,7 @@
 """The edit lists of MP4 and MOV, which FFmpeg follows only in part.
 
-It plays every edit at the usual speed, and takes a late empty edit for footage. It leaves out a frame that began
-before an edit, and moves the rest up. In a fragmented file it only shifts the times, and hides nothing.
+It plays every edit at the usual speed, and takes a late empty edit for footage. It leaves out a frame that
+began before an edit, and moves the rest up. In a fragmented file it only shifts the times, and hides nothing.
 """
 
 from __future__ import annotations
@@ -137,7 +137,7 @@ class Window:
             packet = _undiscarded(packet)
             packet.pts, packet.duration = self._edits.delay, self._opening.frame.ticks
         elif self._opening:
-            packet.pts += self._opening.shift
+            packet.pts = (packet.pts or 0) + self._opening.shift
         if 0 < (left := self._end - (packet.pts or 0)) < (packet.duration or 0) - self._edits.noticeable:
             packet.duration = int(left)
         return packet

@@ -19,6 +19,7 @@ from av.video.reformatter import ColorRange
 from ..._errors import EmbedError
 from . import luma
 from .canvas import Canvas
+from .geometry import is_stretched_by_matrix
 from .source import Video
 
 # By default x264 drops small coefficients, and those are often the mark.
@@ -75,6 +76,10 @@ class Encoding:
         source = video.stream.codec_context
         self._source_time_base, self._field_order = video.time_base, source.field_order
         self._profile = _PRORES_PROFILES.get(video.stream.codec_tag, "auto")
+        keeps_matrix = (
+            muxer in ("mp4", "mov") and video.movie_track and is_stretched_by_matrix(video.movie_track)
+        )
+        self.pixel_shape = None if keeps_matrix else canvas.pixel_shape
         own = _CODECS.get(source.codec.canonical_name)
         for self.codec, self.layout in _choices(own, canvas, muxer):
             # These do not state their range, and FFmpeg lets only Matroska do it for them.
@@ -121,8 +126,8 @@ class Encoding:
         (context.width, context.height), context.pix_fmt = canvas.size, self.layout
         context.time_base, context.framerate = self.time_base, self._survey.rate
         context.thread_count, context.thread_type = self._threads, ThreadType.AUTO
-        if canvas.pixel_shape:
-            context.sample_aspect_ratio = canvas.pixel_shape
+        if self.pixel_shape:
+            context.sample_aspect_ratio = self.pixel_shape
         context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
         context.colorspace = _BT709 if canvas.is_rgb else first.colorspace
         own_range = ColorRange.JPEG if canvas.is_full_range else first.color_range
@@ -164,7 +169,7 @@ class Encoding:
         return {"qmin": quantiser, "qmax": quantiser} if self.codec.encoder == "mpeg4" else {"crf": quantiser}
 
     def _own_options(self) -> dict[str, str]:
-        first, survey = self.canvas.first, self._survey
+        first, survey = self.canvas.described, self._survey
         display, light = _mastering_display(first), _light_levels(first)
         # With B-frames, an MP4 loses the time of a frame that is held at its end, and x265 gives a clip of
         # two frames a time that it never set.

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from fractions import Fraction
 from typing import BinaryIO, NamedTuple
 
+from .movie import MovieTrack, movie_tracks
 from .structure import boxes_in, element, elements_in, movie_box, track_entries
 
 _VIDEO, _NAME, _VOID = 0xE0, 0x536E, 0xEC
 _CROPS = (0x54CC, 0x54BB, 0x54DD, 0x54AA)  # left, top, right and bottom
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
 _BEFORE_ENTRIES, _BEFORE_BOXES = 8, 78  # bytes of a sample description, and of a video's entry in it
+
+_MATRIX, _SHOWN_SIZE = -44, -8  # places in a track's header
 
 ROOM_FOR_SHAPE = " " * 64  # at the end of a Matroska track's title, for `write_shape`
 
@@ -60,6 +64,31 @@ def _pixel_crop(file: BinaryIO, track: int) -> Crop:
         each.kind: each.read(file) for film in films[track : track + 1] for each in elements_in(file, film)
     }
     return Crop(*(int.from_bytes(values.get(kind, b"")) for kind in _CROPS))
+
+
+def is_stretched_by_matrix(track: MovieTrack) -> bool:
+    """FFmpeg then reports the stretch as the pixels' shape, and a copy with both would have it twice."""
+    a, b, _, c, d = struct.unpack(">5i", track.read(b"tkhd")[_MATRIX:][:20].ljust(20, b"\0"))
+    across, down = math.hypot(a, c), math.hypot(b, d)
+    return min(across, down) > 1 and abs(across / down - 1) > 0.01 and not track.picture_box(b"pasp")
+
+
+def shown_size(track: MovieTrack | None, size: tuple[int, int], pixel_shape: Fraction) -> bytes:
+    """As a track's header has it. `track` is one whose own can stay."""
+    own = track.read(b"tkhd")[_SHOWN_SIZE:] if track else b""
+    if any(own[:4]) and any(own[4:]):
+        return own
+    return struct.pack(
+        ">II", *(min(round(side * 2**16), 2**32 - 1) for side in (size[0] * pixel_shape, size[1]))
+    )
+
+
+def write_shown_size(file: BinaryIO, place: int, size: bytes) -> None:
+    """Into an MP4 or MOV, in place. Some players take the shape only from there."""
+    header = movie_tracks(file)[place].box(b"tkhd")
+    assert header is not None
+    file.seek(header.end + _SHOWN_SIZE)
+    file.write(size)
 
 
 def write_shape(file: BinaryIO, track: int, size: tuple[int, int], pixel_shape: Fraction) -> None:

@@ -9,9 +9,9 @@ from fractions import Fraction
 
 import av
 from av.sidedata.sidedata import Type as SideData
-from av.stream import Stream
+from av.stream import Disposition, Stream
 
-from .colour_tags import UNSPECIFIED
+from .colour_tags import UNSPECIFIED, gamma_of
 from .source import Video
 from .timeline import chapters_of
 from .tracks import own_tags, stream_tags
@@ -31,6 +31,7 @@ _SIDE_DATA = {
     "SPHERICAL": "the 360° projection",
     "STEREO3D": "the 3D layout",
 }
+_ROLES = ("forced", "hearing_impaired", "visual_impaired", "comment", "dub", "original")
 _MUXERS_OWN = {("language", "und"), ("handler_name", "VideoHandler"), ("handler_name", "SoundHandler")}
 
 
@@ -47,6 +48,7 @@ def traits_of(video: Video, first: av.VideoFrame, start: Fraction = Fraction(0))
         ],
         "interlacing": first.interlaced_frame,
         "the shape of its pixels": shape not in (None, 0, 1) and round(float(shape or 1), 2),
+        "the gamma": video.movie_track and gamma_of(video.movie_track),
         "the rotation": turn_of(first),
         "the colour primaries": first.color_primaries != UNSPECIFIED and first.color_primaries,
         "the transfer curve": first.color_trc != UNSPECIFIED and first.color_trc,
@@ -81,6 +83,19 @@ def tags_of(video: Video, streams: Iterable[tuple[Stream, int]]) -> set[tuple[in
         for name, value in own_tags(tags).items()
         if (name.lower(), value) not in _MUXERS_OWN
     }
+
+
+def roles_of(streams: Iterable[tuple[Stream, int]]) -> set[tuple[int, str]]:
+    """Each with the place that its stream has in the output."""
+    return {
+        (place, name) for each, place in streams for name in _ROLES if each.disposition & Disposition[name]
+    }
+
+
+def lost_roles(before: set[tuple[int, str]], output: Video) -> Iterator[str]:
+    after = roles_of((stream, stream.index) for stream in output.container.streams)
+    for name in sorted({name for _, name in before - after}):
+        yield f'not kept: a track\'s flag "{name.replace("_", " ")}"'
 
 
 def lost_tags(before: set[tuple[int, str]], output: Video) -> Iterator[str]:

@@ -2,50 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from av.stream import Disposition, Stream
 
-from .structure import Node, boxes_in, movie_box
+from .movie import movie_tracks
+from .source import Video
 
-_FLAGS, _VOLUME = 3, -48  # places in a track's header
+_FLAGS, _GROUP, _VOLUME, _AFTER_VOLUME = 3, -50, -48, -46  # places in a track's header
 _ENABLED = 1
 
 
 class Switch(NamedTuple):
-    """Of one of an MP4's or MOV's tracks."""
+    """Of one of an MP4's or MOV's tracks. Of those in a group, a player takes only one."""
 
     place: int
     is_enabled: bool
-    volume: bytes | None = None
+    group: bytes = b""
+    volume: bytes = b""
 
 
-def switches_of(source: BinaryIO | None, streams: Iterable[tuple[Stream, int]]) -> list[Switch]:
-    """For each stream with its place in the output. `source` is an MP4 or MOV, or None for Matroska."""
-    if source is None:
-        subtitles = ((stream, place) for stream, place in streams if stream.type == "subtitle")
-        return [Switch(place, bool(stream.disposition & Disposition.default)) for stream, place in subtitles]
-    headers = {}
-    for data in [each.read(source) for each in _headers(source)]:
-        headers[int.from_bytes(data[20:24] if data[:1] == b"\1" else data[12:16])] = data
-    return [
-        Switch(place, bool(data[_FLAGS] & _ENABLED), data[_VOLUME : _VOLUME + 2])
-        for stream, place in streams
-        if stream.type != "video" and len(data := headers.get(stream.id, b"")) > -_VOLUME
-    ]
+def switches_of(video: Video, streams: Iterable[tuple[Stream, int]]) -> Iterator[Switch]:
+    """For each stream with its place in the output."""
+    for stream, place in streams:
+        track = video.movie_tracks.get(stream.index)
+        if track and len(data := track.read(b"tkhd")) > -_GROUP:
+            is_enabled = stream is video.stream or bool(data[_FLAGS] & _ENABLED)
+            yield Switch(place, is_enabled, data[_GROUP:_VOLUME], data[_VOLUME:_AFTER_VOLUME])
+        elif stream.type == "subtitle":
+            yield Switch(place, bool(stream.disposition & Disposition.default))
 
 
 def write_switches(file: BinaryIO, switches: Iterable[Switch]) -> None:
-    """In place. The muxer enables the first track of each kind, at full volume."""
-    headers = _headers(file)
-    for place, is_enabled, volume in switches:
-        flags = headers[place].read(file)[_FLAGS] & ~_ENABLED | is_enabled
-        file.seek(headers[place].body + _FLAGS)
+    """In place. The muxer enables the first track of each kind, at full volume, and groups them itself."""
+    tracks = movie_tracks(file)
+    for place, is_enabled, group, volume in switches:
+        header = tracks[place].box(b"tkhd")
+        assert header is not None
+        flags = header.read(file)[_FLAGS] & ~_ENABLED | is_enabled
+        file.seek(header.body + _FLAGS)
         file.write(bytes([flags]))
-        file.seek(headers[place].end + _VOLUME)
-        file.write(volume or b"")
-
-
-def _headers(file: BinaryIO) -> list[Node]:
-    return list(boxes_in(file, movie_box(file), b"trak", b"tkhd"))
+        file.seek(header.end + _GROUP)
+        file.write(group + volume)

@@ -36,7 +36,7 @@ class Timeline(NamedTuple):
                 stream, edits = video.container.streams[index], video.edits[index]
                 if edits.obstacle and stream.type != "subtitle":
                     raise EmbedError(
-                        f"its edit list {edits.obstacle}, and a copy would show what it hides; render it first"
+                        f"its edit list {edits.obstacle}, so a copy would show what it hides; render it first"
                     )
                 if edits.obstacle:
                     left_out[index] = f"subtitles whose edit list {edits.obstacle}"

@@ -9,6 +9,8 @@ import av
 from av.container import OutputContainer
 from av.stream import Disposition, Stream
 
+from . import pcm
+from .channels import layout_for
 from .sound import SoundClock, SoundConverter
 from .source import Packet, Video
 from .timecode import timecode_tags
@@ -21,7 +23,7 @@ _TECHNICAL_TAG = re.compile(
     re.IGNORECASE,
 )
 _FONT = re.compile(r"font|opentype|truetype")
-_TRIMMED = "an edit list trims its subtitles, so they may now show early"
+_SECOND_FIELD = 0xFD  # the first of a caption's three bytes
 _AUDIO_BIT_RATE = 96_000  # for each channel
 _USUAL_SOUND = {
     "mp4": re.compile("aac|opus|mp3|e?ac3|alac"),
@@ -57,6 +59,7 @@ class Tracks:
         self._streams: dict[int, Stream] = {}  # by the source's index
         self._converted: dict[int, SoundConverter] = {}
         self._clocks: dict[int, SoundClock] = {}
+        self._pcm_names: dict[int, str] = {}
         self._written: set[int] = set()
         self.warnings: list[str] = []
         chapters = chapters_of(video, timeline.start)
@@ -82,6 +85,10 @@ class Tracks:
         in_order = sorted(streams, key=lambda index: streams[index].index)
         return [(self._video.container.streams[index], place) for place, index in enumerate(in_order)]
 
+    def pcm_names(self) -> list[tuple[int, str]]:
+        """Those that the muxer replaces, with their tracks' places."""
+        return [(place, name) for each, place in self.pairs() if (name := self._pcm_names.get(each.index))]
+
     @property
     def _unwritten(self) -> set[int]:
         return self._converted.keys() - self._written
@@ -95,8 +102,8 @@ class Tracks:
         if index in self._converted:
             yield from self._timed(index, self._converted[index].packets(packet, is_hidden=is_hidden))
             return
-        if packet.is_discard and packet.stream.type == "subtitle" and _TRIMMED not in self.warnings:
-            self.warnings.append(_TRIMMED)
+        if packet.stream.type == "subtitle":
+            self.warnings += [each for each in _harm_to(packet) if each not in self.warnings]
         yield from self._timed(index, [packet], is_hidden=is_hidden)
 
     def flushed(self) -> Iterator[Packet]:
@@ -122,8 +129,21 @@ class Tracks:
         if stream.type not in ("audio", "subtitle") or stream.codec_context is None:
             return None
         if self._holds(stream):
-            return self._describe(self._output.add_stream_from_template(stream), stream)
+            return self._describe(self._copy_of(stream), stream)
         return self._describe(self._converter(stream), stream) if isinstance(stream, av.AudioStream) else None
+
+    def _copy_of(self, stream: Stream) -> Stream:
+        copy, muxer = self._output.add_stream_from_template(stream), self._output.format.name
+        if muxer == "mov" and stream.codec_tag == "tx3g":  # or it becomes a text track, which has no menu
+            copy.codec_context.codec_tag = stream.codec_tag
+        elif muxer == "mp4" and (name := pcm.old_name(stream)):
+            if pcm.can_restore(stream):
+                self._pcm_names[stream.index] = name
+            else:
+                self.warnings.append(
+                    f"the sound is now in ISO's form of PCM, not {name}, and fewer players take it"
+                )
+        return copy
 
     def _holds(self, stream: Stream) -> bool:
         """Some muxers refuse a codec only when they write their header, and some take more than players."""
@@ -140,16 +160,18 @@ class Tracks:
 
     def _converter(self, stream: av.AudioStream) -> Stream:
         name, encoder = ("Opus", "libopus") if self._output.format.name == "webm" else ("AAC", "aac")
-        channels = min(stream.codec_context.layout.nb_channels, 8)
+        own = stream.codec_context.layout
+        layout, has_all = layout_for(own, encoder)
+        channels = av.AudioLayout(layout).nb_channels
         self.warnings.append(
             f"the sound is now {name}, since this container does not suit {_codec_of(stream)}"
         )
-        if channels < stream.codec_context.layout.nb_channels:
+        if channels < own.nb_channels:
             self.warnings.append(f"the sound now has only {channels} channels")
-        layouts = ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1")
-        copy = self._output.add_stream(
-            encoder, 48000, layout=layouts[channels - 1], bit_rate=_AUDIO_BIT_RATE * channels
-        )
+        elif not has_all:
+            self.warnings.append(f"the sound is now mixed as {layout}, not {own.name}")
+        bit_rate = _AUDIO_BIT_RATE * max(min(channels, own.nb_channels), 1)
+        copy = self._output.add_stream(encoder, 48000, layout=layout, bit_rate=bit_rate)
         assert isinstance(copy, av.AudioStream)
         self._converted[stream.index] = SoundConverter(stream, copy)
         return copy
@@ -175,6 +197,16 @@ class Tracks:
         is_remade = "timecode" in stream.metadata or (has_chapters and stream.name == "bin_data")
         handler = stream.metadata.get("handler_name", "").strip()
         return None if is_remade or self._strips else "a data track" + (f" ({handler})" if handler else "")
+
+
+def _harm_to(subtitle: Packet) -> Iterator[str]:
+    if subtitle.is_discard:
+        yield "an edit list trims its subtitles, so they may now show early"
+    if _codec_of(subtitle.stream) == "eia_608":
+        data = bytes(subtitle)
+        codes = zip(data[::3], data[1::3], data[2::3], strict=False)
+        if any(field == _SECOND_FIELD and (first | second) & 0x7F for field, first, second in codes):
+            yield "not kept: the captions CC3 and CC4"
 
 
 def _codec_of(stream: Stream) -> str:

@@ -12,15 +12,18 @@ from typing import BinaryIO, NamedTuple
 import av
 from av.container import OutputContainer
 from av.sidedata.sidedata import Type as SideData
+from av.stream import Stream
 from av.video.frame import PictureType
 
 from ..._atomic import describe
 from ..._errors import FileError
+from .colour_tags import colour_options
 from .encoders import Encoding, Rate, keeping_priority
-from .geometry import ROOM_FOR_SHAPE, write_shape
-from .losses import tags_of
+from .geometry import ROOM_FOR_SHAPE, shown_size, write_shape, write_shown_size
+from .losses import roles_of, tags_of
+from .pcm import restore_names
 from .source import Demuxer, Packet, Video, VideoFile
-from .switches import Switch, switches_of, write_switches
+from .switches import switches_of, write_switches
 from .tags import MovieTags
 from .timeline import Timeline
 from .tracks import Tracks, own_tags
@@ -41,6 +44,7 @@ class Transcoded(NamedTuple):
     frames: int
     picture_bytes: list[int]  # by copy
     tags: set[tuple[int, str]]  # that the copies should have
+    roles: set[tuple[int, str]]  # likewise
     warnings: list[str]
 
 
@@ -68,34 +72,34 @@ class Transcoder:
             movie = MovieTags(tags, None if self._strips else movie_source) if self._is_movie else None
             try:
                 with contextlib.ExitStack() as files:
-                    outputs = [files.enter_context(self._opened(target)) for target in targets]
+                    outputs = [files.enter_context(self._opened(target, video)) for target in targets]
                     tracks = [
                         self._begin(video, each, rate, movie.for_muxer if movie else tags) for each in outputs
                     ]
                     pictures = [_Picture(*each, self._encoding) for each in zip(outputs, tracks, strict=True)]
-                    count, was_resized = self._copy(video, pictures, tracks[0], change)
-                    kept = set() if self._strips else tags_of(video, tracks[0].pairs())
-                    track, eyes = tracks[0].picture.index, video.stream.metadata.get("stereo_mode", "")
-                    switches = switches_of(movie_source, tracks[0].pairs())
+                    count, changes = self._copy(video, pictures, tracks[0], change)
+                    pairs, pcm_names = tracks[0].pairs(), tracks[0].pcm_names()
             except av.FFmpegError as error:
                 raise FileError(f"cannot write the video: {describe(error)}") from error
-        for target in targets:
-            self._complete(target, movie, switches, track, eyes)
-        warnings = [*self.timeline.warnings, *tracks[0].warnings]
-        warnings += self._encoding.canvas.warnings(was_resized=was_resized)
+            for target in targets:
+                self._complete(target, video, movie, pairs, pcm_names)
+            kept, roles = set() if self._strips else tags_of(video, pairs), roles_of(pairs)
+        warnings = [*self.timeline.warnings, *tracks[0].warnings, *changes]
         warnings += [f"not kept: {each}" for each in (movie.lost if movie else ())]
         if video.damaged_frames:
             warnings.append(f"{video.damaged_frames} of its frames are damaged, and were patched or left out")
-        return Transcoded(count, [each.byte_count for each in pictures], kept, warnings)
+        return Transcoded(count, [each.byte_count for each in pictures], kept, roles, warnings)
 
-    def _opened(self, target: BinaryIO) -> OutputContainer:
+    def _opened(self, target: BinaryIO, video: Video) -> OutputContainer:
         """Without random identifiers, so that marking again gives the same bytes."""
         target.seek(0)
         target.truncate()
         options = {"fflags": "+bitexact"}
-        options |= (
-            {"movflags": "+faststart"} if self._is_movie else {"write_crc32": f"{not self._needs_shape:d}"}
-        )
+        if self._is_movie:
+            options |= colour_options(video.movie_track, self._encoding.canvas.first, self._encoding.muxer)
+            options["movflags"] += "+faststart"
+        else:
+            options["write_crc32"] = f"{not self._needs_shape:d}"
         return av.open(
             target,
             "w",
@@ -119,7 +123,7 @@ class Transcoder:
         picture = tracks.picture
         encoding.configure(picture.codec_context, rate)
         picture.time_base = video.time_base
-        if matrix := encoding.canvas.first.side_data.get(SideData.DISPLAYMATRIX):
+        if matrix := encoding.canvas.described.side_data.get(SideData.DISPLAYMATRIX):
             picture.set_display_matrix(struct.unpack_from("9i", bytes(matrix)))
         if self._needs_shape:
             picture.metadata["title"] = picture.metadata.get("title", "") + ROOM_FOR_SHAPE
@@ -129,7 +133,7 @@ class Transcoder:
 
     def _copy(
         self, video: Video, pictures: list[_Picture], tracks: Tracks, change: Change
-    ) -> tuple[int, bool]:
+    ) -> tuple[int, list[str]]:
         def copy(packets: Iterable[Packet]) -> None:
             for packet in packets:
                 for picture in pictures:
@@ -143,7 +147,7 @@ class Transcoder:
                     copy(tracks.copied(packet))
 
         encoding, canvas = self._encoding, self._encoding.canvas
-        count, last_key, was_resized = 0, -math.inf, False
+        count, last_key, was_resized, was_interlaced = 0, -math.inf, False, False
         for decoded in video.frames(coded_frames()):
             time, is_key, stamps = (
                 video.seconds(decoded.pts),
@@ -151,6 +155,7 @@ class Transcoder:
                 ((decoded.pts or 0) - self.timeline.start // video.time_base, decoded.duration),
             )
             was_resized |= (decoded.width, decoded.height) != canvas.coded_size
+            was_interlaced |= decoded.interlaced_frame
             frame = canvas.fitted(decoded, encoding.layout)
             # Players and streaming servers cut at key frames, so the source's stay.
             starts_group = is_key and count > 0 and time - last_key > _SHORTEST_GROUP
@@ -163,20 +168,36 @@ class Transcoder:
         for picture in pictures:
             picture.encode(None, video)
         copy(tracks.flushed())
-        return count, was_resized
+        warnings = canvas.warnings(was_resized=was_resized)
+        if was_interlaced and not canvas.first.interlaced_frame:
+            warnings.append("not kept: the interlacing that starts after its first frame")
+        return count, warnings
 
     def _complete(
-        self, target: BinaryIO, movie: MovieTags | None, switches: list[Switch], track: int, eyes: str
+        self,
+        target: BinaryIO,
+        video: Video,
+        movie: MovieTags | None,
+        pairs: list[tuple[Stream, int]],
+        pcm_names: list[tuple[int, str]],
     ) -> None:
         """Adds what FFmpeg cannot be told to write."""
-        canvas = self._encoding.canvas
+        size, shape = self._encoding.canvas.size, self._encoding.pixel_shape
+        place = next(place for stream, place in pairs if stream is video.stream)
         if movie:
             with Demuxer(VideoFile(target, "mov", self._source.max_pixels)) as written:
                 found = dict(written.container.metadata)
             movie.write(target, found)
-            write_switches(target, switches)
-        elif self._needs_shape and canvas.pixel_shape:
-            write_shape(target, track, canvas.size, canvas.pixel_shape * _FOR_EACH_EYE.get(eyes, 1))
+            write_switches(target, switches_of(video, pairs))
+            restore_names(target, pcm_names)
+            if shape and shape != 1:
+                is_alike = not self._is_moved and size == (video.stream.width, video.stream.height)
+                write_shown_size(
+                    target, place, shown_size(video.movie_track if is_alike else None, size, shape)
+                )
+        elif self._needs_shape and shape:
+            eyes = video.stream.metadata.get("stereo_mode", "")
+            write_shape(target, place, size, shape * _FOR_EACH_EYE.get(eyes, 1))
 
 
 class _Picture:

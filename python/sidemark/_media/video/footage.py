@@ -35,7 +35,7 @@ class VideoFootage:
     @property
     def orientation(self) -> int:
         with naming(self._name):
-            return orientation_of(self._canvas.first)
+            return orientation_of(self._canvas.described)
 
     @property
     def size(self) -> tuple[int, int]:

@@ -29,6 +29,7 @@ from ..._codecs.video import (
     Rate,
     Transcoder,
     VideoFile,
+    lost_roles,
     lost_tags,
     lost_traits,
     predicted_bytes,
@@ -102,7 +103,7 @@ class VideoMarker:
             self._transcoder = Transcoder(
                 self._film, self._encoding, strip_metadata=options.strip_metadata, is_moved=self._is_moved
             )
-            self._traits = traits_of(video, canvas.first, self._transcoder.timeline.start)
+            self._traits = traits_of(video, canvas.described, self._transcoder.timeline.start)
 
     @property
     def media_type(self) -> str:
@@ -195,7 +196,7 @@ class VideoMarker:
             copies, written.picture_bytes, seconds, marking.errors, strict=True
         ):
             with copy.open() as video:
-                lost = [*lost_tags(written.tags, video)]
+                lost = [*lost_tags(written.tags, video), *lost_roles(written.roles, video)]
                 lost += lost_traits(self._traits, traits_of(video, video.first_frame()))
             outcome = Outcome(rate, size, copy.file.seek(0, io.SEEK_END), second)
             drafts.append(
