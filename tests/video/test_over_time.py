@@ -82,6 +82,17 @@ def test_an_object_that_crosses_the_picture_is_not_followed(ground, speed):
     assert not course_of(frames)[:, 1:3].any()
 
 
+def test_an_object_is_not_followed_however_long_it_moves():
+    frames = [photo("grass", (360, 360))[..., None].copy() for _ in range(16)]
+    for number, frame in enumerate(frames):
+        frame[40:320, 3 * number :][:, :280, 0] = photo("gravel", (280, 280))
+    assert not course_of(frames)[:, 1:3].any()
+
+
+def test_one_plan_serves_several_frames_of_a_pan():
+    assert changes(panning(2))[1] <= 7
+
+
 def test_a_cut_takes_the_grid_back_and_a_record_is_repeated_whatever_the_frames_show():
     frames = [*panning(3)[:5], MOON[:360, :360] // 3]
     recorded = course_of(frames)

@@ -14,13 +14,16 @@ from image.pictures import OTHER_KEY, photo
 from sidemark._codecs.video.source import VideoFile
 from sidemark._format import FORMAT_1, tables_for
 from sidemark._format.message import MAX_TRIES
-from sidemark._marking import SequenceMarker
+from sidemark._locating import Placement
+from sidemark._marking import SequenceMarker, video_grid
 from sidemark._media.video import reading
 from sidemark._media.video.reading import first_mark
-from sidemark._picture import Raster
+from sidemark._picture import Planes, Raster
 from sidemark._reading import Decoder, FrameReader, Shot, attempt, spans, spans_in
 from sidemark._reading import shots as shots_module
+from sidemark._reading.observation import Observation
 from sidemark._reading.pieces import Piece
+from sidemark._reading.sums import FrameSum
 from sidemark._tuning import TUNING
 from video.clips import KEY, PAYLOAD, ffmpeg, marked, needs_ffmpeg, pan, payload_in
 
@@ -129,6 +132,16 @@ def test_frames_that_lost_the_mark_count_for_little():
     shots = [Shot(Raster(unmarked[9 * step :][:400, 9 * step :][:, :400]), 0, 0) for step in range(20)]
     shots[5:11] = noisy_shots(6, 36)
     assert FrameReader(KEY).first([shots], "aligned").payload == PAYLOAD
+
+
+def test_a_frame_counts_for_as_much_as_it_shows_of_the_pilot():
+    def gain(shot):
+        planes = Planes(shot.raster, FORMAT_1, 1)
+        frame = Observation(planes, Placement.whole(planes, video_grid(planes.size, (0, 0))), TUNING.reading)
+        plain = np.abs(frame.bands[-1] * frame.weights[-1]).sum()
+        return np.abs(FrameSum(frame, [tables_for(KEY)]).bands[-1]).sum() / plain
+
+    assert gain(next(noisy_shots(1, 2))) > 3 * gain(next(blank_shots(1, 0)))
 
 
 def test_reading_stops_as_soon_as_the_tag_passes():
@@ -240,6 +253,14 @@ def test_a_score_that_chance_could_give_makes_no_span(score, expected):
     mark.follow(Shot(None, 0, 1), (np.arange(336) < score**2).astype(float))
     mark.end_run()
     assert mark.spans == expected
+
+
+def test_a_span_ends_where_only_a_trace_of_its_mark_lingers():
+    mark = spans._Mark(None, None, (0, 0), None, np.ones(336))
+    for number, score in enumerate([18] * 8 + [4] * 2 + [0] * 4):
+        mark.follow(Shot(None, number, number + 1), (np.arange(336) < score**2).astype(float))
+    mark.end_run()
+    assert mark.spans == [(0, 8)]
 
 
 def test_spans_are_joined_across_a_short_gap_unless_another_fills_it():
