@@ -17,9 +17,11 @@ GREY = "-f lavfi -i color=gray:s=64x48:r=5"
 
 def test_a_transport_stream_whose_video_gets_another_number(film):
     second = ffmpeg(f"-i {film[1]} -c copy -mpegts_start_pid 0x200 -f mpegts -")
-    Path("leak.ts").write_bytes(ffmpeg(f"{GREY} -t 12 {H264} -f mpegts -") + second)
+    Path("leak.ts").write_bytes(ffmpeg(f"{GREY} -t 10 {H264} -f mpegts -") + second)
     found = sidemark.extract_file("leak.ts", KEY, search="aligned")
-    assert (found.payload, found.span[0] > 11) == (PAYLOAD, True)
+    assert (found.payload, found.span[0] > 9) == (PAYLOAD, True)
+    with Path("leak.ts").open("rb") as file:
+        assert VideoFile(file, "mpegts", 10**6).survey.seconds == pytest.approx(10 + 2, abs=0.3)
 
 
 def test_a_new_header_on_a_packet_that_is_passed_over(film):

@@ -150,7 +150,7 @@ class Demuxer:
         try:
             # PyAV ends with an empty packet for each stream, and `frames` flushes the decoder itself.
             packets = (each for each in self.container.demux(*streams) if each.size or each.pts is not None)
-            for packet in _on_one_clock(packets) if self._may_restart else packets:
+            for packet in _on_one_clock(_in_place(packets)) if self._may_restart else packets:
                 window = self._windows.get(packet.stream_index)
                 yield window.corrected(packet) if window else packet
         except av.FFmpegError as error:
@@ -171,6 +171,15 @@ class Demuxer:
         for survey in surveys.values():
             survey.damage = self.damage
         return surveys
+
+
+def _in_place(packets: Iterable[Packet]) -> Iterator[Packet]:
+    """Where a stream gets a new number, FFmpeg holds the old one's last packet back until the file ends."""
+    reached: dict[int, int] = {}
+    for packet in packets:
+        if packet.pos is None or packet.pos >= reached.get(packet.stream_index, 0):
+            reached[packet.stream_index] = packet.pos or reached.get(packet.stream_index, 0)
+            yield packet
 
 
 def _on_one_clock(packets: Iterable[Packet]) -> Iterator[Packet]:
