@@ -41,7 +41,7 @@ def with_line_replaced(path: Path, page: int, picture: Image.Image) -> tuple[Ima
         own = document[page - 1]
         text, (left, _, _, top), scale = own.get_textpage(), own.get_bbox(), picture.width / own.get_width()
         lines = [] if own.get_rotation() else [text.get_rect(each) for each in range(text.count_rects())]
-    if not lines:
+    if not (lines := [each for each in lines if 5 < each[3] - each[1] < each[2] - each[0]]):
         return None
     x0, y0, x1, y1 = max(lines, key=lambda box: box[2] - box[0])
     box = [round(each * scale) for each in (x0 - left, top - y1 - 1, x1 - left, top - y0 + 1)]

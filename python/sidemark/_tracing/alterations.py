@@ -14,7 +14,7 @@ from .opencv import cv2
 from .pictures import Reference, grey
 from .registering import Alignment
 from .remainder import area_of, is_same_place
-from .rendering import beyond_rendering, judged_part
+from .rendering import judged_part, other_shapes, other_tones
 from .surprise import surprises
 
 THRESHOLD = 9.0  # times the usual difference; `bench/alterations.py --fit` gives it
@@ -45,7 +45,11 @@ class Alterations:
             axis=0,
         )
         if reference.is_page:
-            self._surprise *= self._halved(beyond_rendering(reference, judged).astype(np.float32)) > 0.5
+            shapes, tones = (
+                self._halved(each(reference, judged).astype(np.float32)) > 0.5
+                for each in (other_shapes, other_tones)
+            )
+            self._surprise = np.where(shapes, np.float32(np.inf), self._surprise * tones)
 
     def outlines(self, threshold: float = THRESHOLD) -> tuple[Region, ...]:
         """In the suspect's pixels, the largest first."""

@@ -19,11 +19,12 @@ from .remainder import reshaped
 # Lengths are in pixels of the reference.
 _RIM = 0.03  # of a side. A photograph's alignment is a guess out there, since no text holds it.
 _MARGIN = 4  # round what a viewer draws
-_REACH = 3.0  # over which two pictures are compared
-_ALIKE = 0.6  # a correlation
-_FAINT, _MINOR = 2.5, 0.15  # slopes that do not count: in levels a pixel, and as a share of the power there
+_BLUR, _WORD = 1.3, (21, 5)  # two pages are compared over about a word
+# Correlations: of a clear change, and of what is outlined with it. `bench/look_alikes.py` tries both sides.
+_ALIKE, _FRINGE = 0.45, 0.65
+_FAINT = 0.6  # levels
 _OTHER_TONE, _THICK = 14.0, 9  # levels; a difference must be this wide to be no line's weight
-_LEAST_PLACE, _SPREAD = 5, 21
+_LEAST_PLACE = 30  # pixels
 
 
 def judged_part(reference: Reference) -> Mask:
@@ -38,50 +39,49 @@ def judged_part(reference: Reference) -> Mask:
     return judged
 
 
-def beyond_rendering(page: Reference, alignment: Alignment) -> Mask:
-    """The surroundings of places that differ by more than a small shift or a heavier stroke."""
-    scale = max(1.0, 0.9 / alignment.detail)
-    inner = reshaped(alignment.framed, cv2.MORPH_ERODE, 2 * round(3 * scale) + 1)
-    differs = (_other_shapes(page, alignment, scale, inner) | _other_tones(page, alignment, inner)) & inner
-    return reshaped(reshaped(differs, cv2.MORPH_OPEN, _LEAST_PLACE), cv2.MORPH_DILATE, _SPREAD)
+def _scale_of(alignment: Alignment) -> float:
+    return max(1.0, 0.9 / alignment.detail)
 
 
-def _other_shapes(page: Reference, alignment: Alignment, scale: float, inner: Mask) -> Mask:
-    """Any two lines of text agree across their height, so each direction is judged alone."""
+def _inner_part(alignment: Alignment) -> Mask:
+    return reshaped(alignment.framed, cv2.MORPH_ERODE, 2 * round(3 * _scale_of(alignment)) + 1)
 
-    def slopes(plane: Floats) -> list[Floats]:
-        smooth = blurred(plane, scale)
-        return [cv2.Sobel(smooth, -1, *axis, ksize=1, scale=0.5) * inner for axis in ((1, 0), (0, 1))]
+
+def other_shapes(page: Reference, alignment: Alignment) -> Mask:
+    """Where letters or drawings differ by more than a small shift or a heavier stroke.
+
+    The mixed derivative sees the corners and diagonals of letters. It is blind to rules and to the edges of
+    lines of text, which viewers snap, and in which any two texts agree.
+    """
+    scale, inner = _scale_of(alignment), _inner_part(alignment)
+    window, step = [round(each * scale) | 1 for each in _WORD], round(scale)
 
     def near(values: Floats) -> Floats:
-        return blurred(values, _REACH * scale)
+        means: Floats = cv2.blur(cv2.blur(values, window), window) + _FAINT**2
+        return means
 
     known, seen = (
-        slopes(grey(page.pixels)),
-        slopes(grey(alignment.pixels) * (-1 if alignment.is_negative else 1)),
+        cv2.Sobel(blurred(grey(each.pixels), _BLUR * scale), -1, 1, 1, scale=scale**2 / 4) * inner
+        for each in (page, alignment)
     )
-    known_powers, seen_powers = ([near(each * each) for each in own] for own in (known, seen))
-    floor = _FAINT**2 + _MINOR * np.maximum(np.add(*known_powers), np.add(*seen_powers))
-    best = np.zeros(inner.shape, np.float32)
-    for shift in itertools.product((0, -round(1.5 * scale), round(1.5 * scale)), repeat=2):
-        likeness = [
-            (near(np.roll(own, shift, (0, 1)) * theirs) + floor)
-            / np.sqrt((np.roll(own_power, shift, (0, 1)) + floor) * (their_power + floor))
-            for own, theirs, own_power, their_power in zip(
-                known, seen, known_powers, seen_powers, strict=True
-            )
-        ]
-        best = np.maximum(best, np.minimum(*likeness))
-    return best < _ALIKE
+    seen *= -1 if alignment.is_negative else 1
+    known_power, seen_power, best = near(known**2), near(seen**2), np.zeros_like(known)
+    for shift in itertools.product((0, -step, step), repeat=2):
+        moved, moved_power = (np.roll(each, shift, (0, 1)) for each in (known, known_power))
+        best = np.maximum(best, near(moved * seen) / np.sqrt(moved_power * seen_power))
+    count, pieces = cv2.connectedComponents(((best < _FRINGE) & inner).view(np.uint8))
+    is_clear = np.bincount(pieces[best < _ALIKE], minlength=count) >= _LEAST_PLACE * scale**2
+    return reshaped(is_clear[pieces] & (pieces > 0), cv2.MORPH_DILATE, 5)
 
 
-def _other_tones(page: Reference, alignment: Alignment, inner: Mask) -> Mask:
+def other_tones(page: Reference, alignment: Alignment) -> Mask:
     """After a gain and an offset for each colour. Uneven light is left for `surprises` to excuse."""
     known, seen = (each.astype(np.float32) for each in (page.pixels, alignment.pixels))
+    inner = _inner_part(alignment)
     differs = np.zeros(inner.shape, bool)
     for own, theirs in zip(cv2.split(known), cv2.split(seen), strict=True) if inner.any() else ():
         first, second = (blurred(each, 2)[inner][::7] for each in (own, theirs))
         gain = float(np.cov(first, second, bias=True)[0, 1] + 1) / float(first.var() + 1)
         left = theirs - gain * own
         differs |= np.abs(left - np.median(left[inner])) > _OTHER_TONE
-    return reshaped(differs, cv2.MORPH_OPEN, _THICK)
+    return reshaped(reshaped(differs & inner, cv2.MORPH_OPEN, _THICK), cv2.MORPH_DILATE, _THICK)
