@@ -308,10 +308,13 @@ class TintTuning:
         pitch=1.0, channels=(0.0, 0.0, 1.0, 0.7, 1.0, 0.9, 0.0, 0.0), pilots=(0.25, 0.0), variance_floor=100.0
     )
     paper: float = 4.0  # the opacity on a calm page
-    calm_enough: float = 0.12  # under this, the opacity rises as the square root
-    busiest: float = 12.0
+    noise: float = 8.0  # on each coefficient: that of a screenshot saved as a JPEG
+    # The opacity makes up for less calm than this: in the whole page for a camera, and in any third of it.
+    calm_enough: tuple[float, float] = (0.17, 0.06)
+    most_for_a_part: float = 8.0  # since the page's calm parts would show more
+    most: float = 32.0
     # A gain against the side, in points, of a square with the page's area. A label is shown in few pixels.
-    on_small: Ramp = Ramp(between=(130, 270), gains=(2.0, 1.0))
+    on_small: Ramp = Ramp(between=(130, 200), gains=(2.0, 1.0))
     # A camera crushes blacks. This is a gain on `paper`, against the share of the page under `dark_level`.
     on_black: Ramp = Ramp(between=(0.4, 0.7), gains=(1.0, 1.5))
     dark_level: float = 24.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Literal
 
-from .._errors import AlreadyMarkedError, InputError
+from .._errors import AlreadyMarkedError, FileError, InputError
 from .._ledger import Packed
 from .._media import MarkOptions, Medium, ReadOptions
 from .._reading import Reader
@@ -27,6 +27,8 @@ def admit(path: Path, medium: Medium, options: MarkOptions, verb: Literal["issue
         if pages := medium.pages():
             if next(pages.own_marks([key]), None):
                 raise marked
+            if pages.damage:
+                raise FileError(f"{path}: {pages.damage}")
             return packed_document(pages)
         frame = medium.picture()
         if frame.frame_count > 1:

@@ -36,7 +36,9 @@ def trace_pages(
         by_mark.setdefault((mark.key_index, mark.payload), []).append(mark.page or 0)
     for numbers in by_mark.values():
         any(examine(each).trace.verdict == "traced" for each in _some_of(numbers, _TRIES_A_MARK))
-    unread = sorted(set(range(1, pages.count + 1)).difference(*by_mark.values()))
+    unread = list(
+        filter(pages.can_draw, sorted(set(range(1, pages.count + 1)).difference(*by_mark.values())))
+    )
     for number in _some_of(unread, _UNREAD_PAGES):
         examine(number)
     documents = list(_documents_of([(keys[index], payload) for index, payload in by_mark], stores))
@@ -44,7 +46,14 @@ def trace_pages(
         StoredDocument(documents[0]).changed_pages(pages, _CHANGED_PAGES) if len(set(documents)) == 1 else ()
     ):
         examine(number)
-    return _joined(found)
+    if not found:
+        examine(1)  # which raises, since no page can be drawn
+    findings = _joined(found)
+    if not pages.damage:
+        return findings
+    return findings._replace(
+        trace=replace(findings.trace, warnings=(*findings.trace.warnings, str(pages.damage)))
+    )
 
 
 def _some_of(numbers: list[int], most: int) -> list[int]:

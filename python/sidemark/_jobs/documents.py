@@ -29,14 +29,14 @@ from .._tracing import (
 from .originals import StoredOriginal, packed, packed_page, poses
 from .shelf import Entry, Shelf
 
-_PAGE_SIDE = 720  # of a square with a reference's area
+_PITCH = 1.35  # of a reference. With more pixels for each sample, its size would imply a finer grid.
 _LIKELIEST, _RIVALS = 4, 6  # pages
 _CHANGED_LEVELS = 25
 
 
 def packed_document(pages: Pages) -> Packed:
     """Its first page, much reduced, stands for it where one picture is needed."""
-    poster = next(pages.every_page(_PAGE_SIDE / 4)).raster
+    poster = next(pages.every_page(_PITCH / 4)).raster
     passages = (
         StoredPassage(
             b"",
@@ -44,7 +44,7 @@ def packed_document(pages: Pages) -> Packed:
             quick_signatures(page.raster.pixels),
             packed_page(page),
         )
-        for page in pages.every_page(_PAGE_SIDE)
+        for page in pages.every_page(_PITCH)
     )
     return packed(Reference.of(poster), 1)._replace(signatures=b"", passages=spooled_passages(passages))
 
@@ -89,7 +89,7 @@ class StoredDocument:
         """Those of another file that are least like any of this one's."""
 
         def differences() -> Iterator[tuple[float, int]]:
-            for number, raster, _ in pages.every_page(_PAGE_SIDE):
+            for number, raster, _ in pages.every_page(_PITCH):
                 alike = (
                     self._page(each).reference for each in self._thumbnails.nearest(raster.pixels, None, 3)
                 )
@@ -115,31 +115,34 @@ class StoredDocument:
         for page in dict.fromkeys(likely):
             tried = () if page in judged else places(self._page(page).reference)
             for comparison in itertools.islice(tried, MOST_SIGHTINGS):
-                best, *others = self._by_fit(page, comparison, likely)
-                original = self._page(best)
+                best, original = self._best_fit(page, comparison, likely)
                 reference = original.reference
+                if best in judged:
+                    continue
                 if best != page:
                     comparison = next(places(reference), None) or compare(reference, comparison.alignment)
-                seen = AlignedPage(comparison.alignment)
-                if best in judged or not (
-                    comparison.is_alike and seen.shows(reference, self._thumbnails.own_part(best))
-                ):
-                    continue
-                judged.add(best)
-                if any(seen.cannot_tell(reference, self._page(each).reference) for each in others[:2]):
-                    original = original._replace(page=None)
-                yield Shown(self._entry._replace(page=best), original, comparison)
+                own_part = self._thumbnails.own_part(best)
+                if comparison.is_alike and AlignedPage(comparison.alignment).shows(reference, own_part):
+                    judged.add(best)
+                    yield Shown(self._entry._replace(page=best), original, comparison)
 
-    def _by_fit(self, page: int, comparison: Comparison, likely: Sequence[int]) -> list[int]:
+    def best_fit(self, page: int, comparison: Comparison) -> StoredOriginal:
+        """For a suspect that was aligned with that page."""
+        return self._best_fit(page, comparison, ())[1]
+
+    def _best_fit(
+        self, page: int, comparison: Comparison, likely: Sequence[int]
+    ) -> tuple[int, StoredOriginal]:
         alignment, size = comparison.alignment, self._page(page).reference.size
         nearest = self._thumbnails.nearest(alignment.pixels, alignment.visible, _RIVALS)
-        rivals = (
-            each
-            for each in dict.fromkeys([page, *nearest, *likely])
-            if self._page(each).reference.size == size
-        )
+        rivals = {each: self._page(each).reference for each in [page, *nearest, *likely]}
         seen = AlignedPage(alignment)
-        return sorted(rivals, key=lambda each: seen.misfit(self._page(each).reference))
+        misfits = {
+            each: seen.misfit(reference) for each, reference in rivals.items() if reference.size == size
+        }
+        best, *others = sorted(misfits, key=misfits.__getitem__)
+        is_sure = not any(seen.cannot_tell(rivals[best], rivals[each]) for each in others[:2])
+        return best, self._page(best) if is_sure else self._page(best)._replace(page=None)
 
 
 class Documents:

@@ -36,7 +36,7 @@ class Heirs:
                 Footprint(np.frombuffer(each.corners, "<f4").astype(np.float32).reshape(-1, 2), each.detail),
             )
             for holder, each in entry.store.inherited(mark.payload)
-            if each.orientation == pose.orientation
+            if each.orientation == pose.orientation or (entry.page and pose.page in (None, -each.orientation))
         ]
         if (identity := (entry, pose.orientation)) not in self._searched:
             self._searched[identity] = list(self._search(entry, pose))

@@ -244,6 +244,8 @@ def _admit(
         media_type = medium.copy_type(options, *copies)
         if signs:
             check_signable(media_type)
+            if not options.flatten:  # which makes a new file of it
+                medium.about_credentials()
         return admit(label_of(source), medium, options, "issue")
 
 

@@ -9,14 +9,15 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .._ledger import Inherited, Signatures, Store
-from .._media import Footage, MarkOptions, TimedFrame, open_medium
+from .._media import Footage, MarkOptions, Pages, TimedFrame, open_medium
+from .._picture import Raster
 from .._tracing import (
     FALSE_ALARM,
     Comparison,
@@ -34,6 +35,7 @@ from .._tracing import (
 )
 from .clip_case import SUSPICION, ClipCase
 from .clip_trace import films_for, films_in, patience_for, sampled
+from .documents import Documents
 from .films import StoredFilm, likeliest_films
 from .originals import StoredOriginal, poses
 from .shelf import Entry, Shelf
@@ -79,7 +81,7 @@ def screen(source: Path | bytes, store: Store, options: MarkOptions, number: int
                 _screen_for_films(sampled(footage), films_for(films, footage), patience, screening)
         else:
             pages = medium.pages()
-            for still in pages.illustrated() if pages else [medium.picture().raster]:
+            for still in _worth_screening(pages, screening) if pages else [medium.picture().raster]:
                 suspect = Suspect(still)
                 if signatures:
                     _screen_for_pictures(suspect, shelf, screening)
@@ -88,6 +90,16 @@ def screen(source: Path | bytes, store: Store, options: MarkOptions, number: int
                         [TimedFrame(still, 0, 0)], likeliest_films(films, [suspect]), 0, screening
                     )
     return Screening(list(dict.fromkeys(screening.inherited)), list(dict.fromkeys(screening.sources)))
+
+
+def _worth_screening(pages: Pages, screening: Screening) -> Iterator[Raster]:
+    """A template's images are on every page, and need to be found harmless only once."""
+    harmless: set[Hashable] = set()
+    for number, images in pages.illustrated():
+        if not images <= harmless:
+            before = len(screening.inherited)
+            yield pages.picture(number)
+            harmless |= images if len(screening.inherited) == before else set()
 
 
 def _screen_for_films(
@@ -113,8 +125,11 @@ def _distinct(footage: Footage) -> Iterator[TimedFrame]:
 
 
 def _screen_for_pictures(suspect: Suspect, shelf: Shelf, screening: Screening) -> None:
+    documents = Documents()
     for entry, pose, comparison in _shown_in(suspect, shelf):
         footprint = footprint_of(comparison)
+        if document := documents.of(entry):
+            pose = document.best_fit(entry.page, comparison)
         for payload, chance in _suspected(entry, pose, comparison, footprint).items():
             screening.inherited.append(_record(payload, pose, footprint))
             if chance <= FALSE_ALARM:
@@ -204,7 +219,9 @@ def _size_of(footprint: Footprint, pose: StoredOriginal) -> float:
 
 
 def _record(payload: bytes, pose: StoredOriginal, footprint: Footprint) -> Inherited:
-    return Inherited(payload, pose.orientation, footprint.detail, footprint.corners.astype("<f4").tobytes())
+    """A page that shows small cannot surely be told from the others, and so stands for them all."""
+    which = -pose.page if pose.page and _size_of(footprint, pose) >= _LARGE else pose.orientation
+    return Inherited(payload, which, footprint.detail, footprint.corners.astype("<f4").tobytes())
 
 
 def _suspected(

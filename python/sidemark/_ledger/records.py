@@ -61,7 +61,7 @@ class Inherited(NamedTuple):
     """An issued mark that was already in another picture when that became an original."""
 
     payload: bytes
-    orientation: int  # of the pose in which the mark's own original was seen
+    orientation: int  # in which the mark's own original was seen; for one page of it, minus that page
     detail: float  # the other picture's pixels for each of that original's reference
     corners: (
         bytes  # of the part of the reference that it shows, or of a film's seconds, as little-endian floats

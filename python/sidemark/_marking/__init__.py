@@ -6,7 +6,7 @@ from .loop import MarkedPixels, mark, mark_planned
 from .plan import Plan
 from .recipe import EVERYTHING, FINE_LAYER_ONLY, Recipe, check_settings, first_version
 from .sequence import SequenceMarker, for_video, staying_put
-from .tint import Grain, PageTraits, Tint, blank_plan, margin_on
+from .tint import Grain, PageTraits, Tint, blank_plan, grid_for_page, margin_on
 
 __all__ = [
     "EVERYTHING",
@@ -25,6 +25,7 @@ __all__ = [
     "check_settings",
     "first_version",
     "for_video",
+    "grid_for_page",
     "margin_on",
     "mark",
     "mark_planned",

@@ -7,6 +7,7 @@ no account of the page, so all pages can share it, and only the opacity is chose
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,7 +20,8 @@ from .._format import FORMAT_1, GRID_SIDE, LUMA, tables_for
 from .._keys import Key
 from .._locating import Placement
 from .._picture import Affine, Planes, Raster, aligned, squared_error_for
-from .._reading import Observation
+from .._reading import OWN_SHARE, Observation
+from .._scheme import Floats
 from .._tuning import TUNING, Ramp, TintTuning
 from .plan import Plan
 from .power import MAIN_LEVEL
@@ -47,6 +49,11 @@ class Tint(NamedTuple):
         kept = (1 - share) * np.float32(1 - self.shade / 255)
         tinted: NDArray[np.float32] = levels.astype(np.float32) * kept + np.asarray(grain, np.float32) * share
         return tinted
+
+
+def grid_for_page(size: tuple[float, float]) -> int:
+    """Its side. A page gets the grid of its picture at 96 dpi, unless that is the coarsest."""
+    return max(FORMAT_1.grid_side((round(size[0] * 96 / 72), round(size[1] * 96 / 72))), GRID_SIDE // 2)
 
 
 def blank_plan(size: tuple[int, int], size_class: int, key: Key, to_grid: Affine | None = None) -> Plan:
@@ -85,7 +92,8 @@ class Grain:
 class PageTraits(NamedTuple):
     """All that a page's tint depends on."""
 
-    calm: float  # of its busiest third, from 0 to 1: how much of the grain a reader can use there
+    calm: float  # from 0 to 1: the grain's signal-to-noise ratio, over that on blank paper
+    least_calm: float  # of its busiest third
     dark: float  # the share of its calm parts that is nearly black
     white: float  # the same for white
     mean: float
@@ -94,15 +102,12 @@ class PageTraits(NamedTuple):
 
     @classmethod
     def of(cls, page: Raster, side: float, key: Key, tuning: TintTuning = TUNING.tint) -> PageTraits:
-        """`page` is grey, and of about the grid's size."""
+        """`page` is grey, and of its grid's size."""
         seen = _observed(page)
         if is_marked(seen, tables_for(key), FINE_LAYER_ONLY, None):
             raise AlreadyMarkedError("it already carries a mark under this key; mark the original instead")
-        reading = TUNING.reading
-        calm = (
-            seen.weights[MAIN_LEVEL].mean(axis=0) / reading.variance_floors[LUMA] ** reading.variance_exponent
-        )
-        calm_blocks, levels = calm[::2, ::2], seen.means[LUMA]
+        signal, noise = _signal_and_noise(seen, tuning)
+        calm_blocks, levels = signal[::2, ::2], seen.means[LUMA]
         dark, white = (
             float(calm_blocks[part].sum() / (calm_blocks.sum() + 1e-9))
             for part in (levels < tuning.dark_level, levels > 255 - 2 * tuning.white_depth)
@@ -110,7 +115,9 @@ class PageTraits(NamedTuple):
         counts = np.bincount(page.pixels[::3, ::3].ravel(), minlength=256)
         mean = float(np.average(np.arange(256), weights=counts))
         variance = float(np.average((np.arange(256) - mean) ** 2, weights=counts))
-        return cls(_least_of_thirds(calm), dark, white, mean, variance, side)
+        parts = [np.s_[:, :], *_thirds(signal.shape)]
+        whole, *thirds = (float(signal[each].mean() ** 2 / noise[each].mean()) for each in parts)
+        return cls(whole, min(thirds), dark, white, mean, variance, side)
 
     def tint(
         self, size_class: int, strength: float, psnr: float | None, tuning: TintTuning = TUNING.tint
@@ -118,11 +125,15 @@ class PageTraits(NamedTuple):
         if psnr:
             allowed = squared_error_for(psnr) / self._squared_error(Tint(255, 0))
             return Tint(min(max(int(255 * math.sqrt(allowed)), 1), _HIGHEST_OPACITY), 0)
-        busy = tuning.paper * math.sqrt(tuning.calm_enough / max(self.calm, 1e-9))
+        for_all, for_part = (
+            tuning.paper * math.sqrt(enough / max(own, 1e-9))
+            for enough, own in zip(tuning.calm_enough, (self.calm, self.least_calm), strict=True)
+        )
+        busy = min(max(for_all, min(for_part, tuning.most_for_a_part)), tuning.most)
         ramps = ((self.dark, tuning.on_black), (self.side, tuning.on_small))
         least = tuning.paper * max(float(np.interp(value, ramp.between, ramp.gains)) for value, ramp in ramps)
         load = max(FORMAT_1.codes(size_class)[0].message_bits / TUNING.power.usual_bits, 1)
-        wanted = min(max(busy, least), tuning.busiest) * load**tuning.load_exponent * strength
+        wanted = max(busy, least) * load**tuning.load_exponent * strength
         opacity = min(max(round(wanted), 1), _HIGHEST_OPACITY)
         depth = tuning.white_depth * min(strength, 1) * (self.white >= tuning.white_share)
         return Tint(opacity, max(round(depth - opacity / 2), 0))
@@ -148,13 +159,25 @@ def margin_on(page: Raster, payload: bytes, key: Key) -> float | None:
 
 def _observed(page: Raster) -> Observation:
     planes = Planes(page, FORMAT_1, 1)
-    return Observation(planes, Placement.whole(planes, aligned(page.size, GRID_SIDE)), TUNING.reading)
-
-
-def _least_of_thirds(values: NDArray[np.float32]) -> float:
-    rows, columns = (np.linspace(0, side, _CELLS + 1).astype(int).tolist() for side in values.shape)
-    return min(
-        float(values[top:bottom, left:right].mean())
-        for top, bottom in zip(rows, rows[_WINDOW:], strict=False)
-        for left, right in zip(columns, columns[_WINDOW:], strict=False)
+    return Observation(
+        planes, Placement.whole(planes, aligned(page.size, FORMAT_1.grid_side(page.size))), TUNING.reading
     )
+
+
+def _signal_and_noise(seen: Observation, tuning: TintTuning) -> tuple[Floats, Floats]:
+    """By place: how much of a small change reaches the reader's sums, and the power of what else does.
+
+    The first is the slope of a coefficient times its weight, which falls as the coefficient grows.
+    """
+    weights, squares = seen.weights[MAIN_LEVEL], np.square(seen.bands[MAIN_LEVEL])
+    exponent = TUNING.reading.variance_exponent
+    slopes = weights * (1 + 2 * exponent * OWN_SHARE * squares * weights ** np.float32(-1 / exponent))
+    return slopes.mean(axis=0), (np.square(weights) * (squares / tuning.noise + 1)).mean(axis=0)
+
+
+def _thirds(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    rows, columns = (
+        list(map(slice, edges, edges[_WINDOW:]))
+        for edges in (np.linspace(0, side, _CELLS + 1).astype(int).tolist() for side in shape)
+    )
+    return list(itertools.product(rows, columns))

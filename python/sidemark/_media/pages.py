@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
+from .._errors import FileError
 from .._keys import Key
 from .._picture import Raster
 from .._reading import Detection
@@ -19,17 +20,23 @@ class Page(NamedTuple):
 
 
 class Pages(Protocol):
-    @property
-    def count(self) -> int: ...
+    count: int
+    damage: FileError | None  # why a page could not be drawn
 
     def picture(self, number: int) -> Raster:
         """At the size that a reader is given."""
 
-    def every_page(self, side: float) -> Iterator[Page]:
-        """At the area of a square with that side, and with progress."""
+    def every_page(self, pitch: float) -> Iterator[Page]:
+        """With so many pixels for each sample of its mark's grid, and with progress."""
 
-    def illustrated(self) -> Iterator[Raster]:
-        """The pages with an image that no earlier one has. Only an image can bring another's mark along."""
+    def illustrated(self) -> Iterator[tuple[int, set[Hashable]]]:
+        """Each page that has images, with a name for each that is the same wherever it looks the same.
+
+        Only an image can bring another's mark along.
+        """
+
+    def can_draw(self, number: int) -> bool:
+        """The methods for all pages pass over one that cannot be."""
 
     def own_marks(self, keys: Sequence[Key]) -> Iterator[Detection]:
         """The mark that covers each page, where that reads with no search."""

@@ -5,13 +5,14 @@ from .coarse import CoarseReader
 from .decoding import Decoded, Decoder, needed_snr
 from .detection import Detection, Transform, describe
 from .frames import FrameReader
-from .observation import BIN_VARIANCES, Observation, close_variance
+from .observation import BIN_VARIANCES, OWN_SHARE, Observation, close_variance
 from .reader import Reader, as_keys, check_search
 from .shots import Shot
 from .spans import spans_in
 
 __all__ = [
     "BIN_VARIANCES",
+    "OWN_SHARE",
     "SEARCHES",
     "CoarseReader",
     "Decoded",

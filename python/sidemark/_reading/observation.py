@@ -27,6 +27,7 @@ BIN_VARIANCES = _core.bin_variances().astype(np.float64)
 # The paper's beta is best once the host is cancelled. A crop brings the host back, so busy places must count
 # for little. Each band is judged alone and close up: beside an edge, two of the three are still quiet.
 _TAPS = (0.2, 0.6, 0.2)
+OWN_SHARE = _TAPS[1] ** 2  # of a coefficient in the variance that weighs it
 
 
 def close_variance(bands: Floats) -> Floats:

@@ -45,11 +45,9 @@ class Alterations:
             axis=0,
         )
         if reference.is_page:
-            shapes, tones = (
-                self._halved(each(reference, judged).astype(np.float32)) > 0.5
-                for each in (other_shapes, other_tones)
-            )
-            self._surprise = np.where(shapes, np.float32(np.inf), self._surprise * tones)
+            masks = other_shapes(reference, judged), *other_tones(reference, judged)
+            shapes, slight, plain = (self._halved(each.astype(np.float32)) > 0.5 for each in masks)
+            self._surprise = np.where(shapes | plain, np.float32(np.inf), self._surprise * slight)
 
     def outlines(self, threshold: float = THRESHOLD) -> tuple[Region, ...]:
         """In the suspect's pixels, the largest first."""

@@ -23,7 +23,7 @@ _BLUR, _WORD = 1.3, (21, 5)  # two pages are compared over about a word
 # Correlations: of a clear change, and of what is outlined with it. `bench/look_alikes.py` tries both sides.
 _ALIKE, _FRINGE = 0.45, 0.65
 _FAINT = 0.6  # levels
-_OTHER_TONE, _THICK = 14.0, 9  # levels; a difference must be this wide to be no line's weight
+_OTHER_TONES, _THICK = (14, 70), 9  # levels; a difference must be this wide to be no line's weight
 _LEAST_PLACE = 30  # pixels
 
 
@@ -74,14 +74,15 @@ def other_shapes(page: Reference, alignment: Alignment) -> Mask:
     return reshaped(is_clear[pieces] & (pieces > 0), cv2.MORPH_DILATE, 5)
 
 
-def other_tones(page: Reference, alignment: Alignment) -> Mask:
-    """After a gain and an offset for each colour. Uneven light is left for `surprises` to excuse."""
+def other_tones(page: Reference, alignment: Alignment) -> tuple[Mask, Mask]:
+    """Where colours differ after a gain and an offset: by what uneven light might explain, and by more."""
     known, seen = (each.astype(np.float32) for each in (page.pixels, alignment.pixels))
     inner = _inner_part(alignment)
-    differs = np.zeros(inner.shape, bool)
+    difference = np.zeros(inner.shape, np.float32)
     for own, theirs in zip(cv2.split(known), cv2.split(seen), strict=True) if inner.any() else ():
         first, second = (blurred(each, 2)[inner][::7] for each in (own, theirs))
         gain = float(np.cov(first, second, bias=True)[0, 1] + 1) / float(first.var() + 1)
         left = theirs - gain * own
-        differs |= np.abs(left - np.median(left[inner])) > _OTHER_TONE
-    return reshaped(reshaped(differs & inner, cv2.MORPH_OPEN, _THICK), cv2.MORPH_DILATE, _THICK)
+        difference = np.maximum(difference, np.abs(left - np.median(left[inner])) * inner)
+    slight, plain = (reshaped(difference > each, cv2.MORPH_OPEN, _THICK) for each in _OTHER_TONES)
+    return reshaped(slight, cv2.MORPH_DILATE, _THICK), plain

@@ -1,5 +1,6 @@
 """PDF: pikepdf reads and writes its objects, and PDFium draws its pages. Importing this needs both."""
 
+from .attachments import sorts_after_credentials
 from .cleaning import cleaned
 from .digests import digest_of_document, metadata_of
 from .flattening import FlattenedFile
@@ -27,5 +28,6 @@ __all__ = [
     "open_for_marking",
     "open_pdf",
     "pdf_errors",
+    "sorts_after_credentials",
     "units_of",
 ]

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from pikepdf import Array, Dictionary, Name, Pdf
+from pikepdf import Array, Dictionary, Name, Pdf, Stream, String
 
 from .objects import dictionary, entries, reachable, remove
+
+_NAME = "Content Credentials"
 
 
 def _is_credentials(file: Any) -> bool:
@@ -22,6 +24,27 @@ def _named_files(pdf: Pdf) -> list[tuple[Any, Any]]:
 def has_attachments(pdf: Pdf) -> bool:
     annotations = (each for page in pdf.pages for each in entries(page.obj, "/Annots"))
     return bool(_named_files(pdf)) or any(Name.EF in dictionary(each, "/FS") for each in annotations)
+
+
+def sorts_after_credentials(pdf: Pdf) -> bool:
+    """The C2PA SDK puts its file last in the list, which should be sorted."""
+    return any(isinstance(name, String) and bytes(name) > _NAME.encode() for name, _ in _named_files(pdf))
+
+
+def has_only_true_credentials(pdf: Pdf) -> bool:
+    """False if another file hides under their label."""
+    files = (*entries(pdf.Root, "/AF"), *(file for _, file in _named_files(pdf)))
+    labelled = list({each.unparse(): each for each in files if _is_credentials(each)}.values())
+    if len(labelled) != 1:
+        return not labelled
+    streams = list(dictionary(labelled[0], "/EF").values())
+    data = streams[0].read_bytes() if len(streams) == 1 and isinstance(streams[0], Stream) else b""
+    is_named = all(labelled[0].get(key, _NAME) == _NAME for key in ("/F", "/UF"))
+    return is_named and (int.from_bytes(data[:4]), data[4:8], data[12:20]) == (
+        len(data),
+        b"jumb",
+        b"jumdc2pa",
+    )
 
 
 def remove_credentials(pdf: Pdf) -> bool:

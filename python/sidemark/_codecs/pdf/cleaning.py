@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from pikepdf import Pdf
+from collections.abc import Iterator
+from typing import Any
+
+from pikepdf import Dictionary, Name, Pdf, Stream
 
 from ..metadata import C2PA, PICTURES, not_kept, xmp
 from .attachments import has_attachments, remove_credentials
@@ -19,30 +22,58 @@ def cleaned(pdf: Pdf, *, flatten: bool, strip_metadata: bool) -> list[str]:
     """Changes `pdf`, and returns the warnings."""
     with pdf_errors():
         lost = [C2PA] * remove_credentials(pdf)
-        claims = claims_of(pdf)
-        broken = claims.lost_by(flatten=flatten)
+        broken = claims_of(pdf).lost_by(flatten=flatten, strip_metadata=strip_metadata)
         for standard in broken:
             withdraw(pdf, standard)
+        lost += [f"conformance to {each}" for each in broken]
         if strip_metadata:
             remove(pdf.trailer, "/Info")
-            if claims_of(pdf).archive_part:
-                broken.append(f"PDF/A-{claims.archive_part}, which needs the metadata")
-        lost += [f"conformance to {each}" for each in broken]
         lost += [_EDITORS_COPY] * remove(pdf.trailer, "/AdditionalStreams")  # LibreOffice's
-        for holder in (pdf.Root, *(page.obj for page in pdf.pages)):
-            lost += [_THUMBNAILS] * remove(holder, "/Thumb")
-            for editor in _EDITORS:
-                lost += [_EDITORS_COPY] * remove(dictionary(holder, "/PieceInfo"), editor)
-            if strip_metadata:
-                remove(holder, "/Metadata")
-            elif packet := packet_of(holder):
-                kept = xmp.without_pictures(packet)
-                lost += [PICTURES] * (kept != packet) + [C2PA] * xmp.links_to_signature(kept)
-                if (
-                    kept := xmp.without_stale_claims(kept, gain_map_bytes=None, has_extension=True)
-                ) != packet:
-                    holder.Metadata.write(kept)
-        if flatten and pdf.is_encrypted:
-            lost.append("its encryption, and so its limits on printing and copying")
+        _empty_deleted_pages(pdf)
+        for holder in _holders(pdf):
+            lost += _cleaned_holder(holder, strip_metadata)
+        if flatten:
+            lost += ["its encryption, and so its limits on printing and copying"] * pdf.is_encrypted
+            lost += ["its layers: each page is drawn as it first shows"] * (Name.OCProperties in pdf.Root)
         attached = ["its attachments are kept as they are, and carry no mark"] * has_attachments(pdf)
     return [*not_kept(*lost), *attached]
+
+
+def _empty_deleted_pages(pdf: Pdf) -> None:
+    """A bookmark or a link may still hold on to a page that no viewer shows."""
+    shown = {page.obj.objgen for page in pdf.pages}
+    for each in pdf.objects:
+        if isinstance(each, Dictionary) and each.get("/Type") == Name.Page and each.objgen not in shown:
+            for key in set(each.keys()) - {"/Type"}:
+                del each[key]
+
+
+def _holders(pdf: Pdf) -> Iterator[Any]:
+    """The catalogue, the pages, and the figures that are placed on them."""
+    waiting, seen = [pdf.Root, *(page.obj for page in pdf.pages)], set()
+    while waiting:
+        if (holder := waiting.pop()).objgen not in seen:
+            seen.add(holder.objgen)
+            yield holder
+            objects = dictionary(resources := dictionary(holder, "/Resources"), "/XObject")
+            shared = {each.objgen for each in (resources, objects) if each.is_indirect}
+            if not shared & seen:
+                waiting += [each for each in objects.values() if isinstance(each, Stream)]
+            seen |= shared
+
+
+def _cleaned_holder(holder: Any, strip_metadata: bool) -> list[str]:
+    """Returns what was lost."""
+    lost = [_THUMBNAILS] * remove(holder, "/Thumb")
+    lost += [_EDITORS_COPY for each in _EDITORS if remove(dictionary(holder, "/PieceInfo"), each)]
+    if holder.get("/Type") == Name.Page and dictionary(holder, "/Group").get("/K") in (True,):
+        holder.Group = Dictionary({key: value for key, value in holder.Group.items() if key != "/K"})
+        lost.append("a page's knockout, under which the mark would erase the page")
+    if strip_metadata:
+        remove(holder, "/Metadata")
+    elif packet := packet_of(holder):
+        kept = xmp.without_pictures(packet)
+        lost += [PICTURES] * (kept != packet) + [C2PA] * xmp.links_to_signature(kept)
+        if (kept := xmp.without_stale_claims(kept, gain_map_bytes=None, has_extension=True)) != packet:
+            holder.Metadata.write(kept)
+    return lost

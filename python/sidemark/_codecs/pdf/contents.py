@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
+import threading
+import warnings
+import zlib
 from typing import Any
 
 import pikepdf
 from pikepdf import Array, Dictionary, Pdf, Stream
 
 from .objects import entries, own_dictionary
+from .opening import damaged
 
+_END = "End"
+_WARNINGS = threading.Lock()  # Python's filters are shared by all threads
 _CLOSERS = {"q": "Q", "BT": "ET", "BMC": "EMC", "BDC": "EMC"}
 _NESTING = " ".join({*_CLOSERS, *_CLOSERS.values()})
 
@@ -20,10 +27,26 @@ def streams_of(page: Any) -> list[Any]:
 
 
 def instructions_in(streams: list[Any], operators: str = "") -> list[Any]:
-    """A last operator is added, since pikepdf prints a warning about operands that have none."""
-    data = b"\n".join([*(each.read_bytes() for each in streams), b"n"])
-    with Pdf.new() as scratch:
-        return pikepdf.parse_content_stream(Stream(scratch, data), operators)
+    """A last operator is added. If it does not come back, nothing that is drawn after these would show."""
+    data = b"\n".join([*(each.read_bytes() for each in streams), _END.encode()])
+    with Pdf.new() as scratch, _WARNINGS, warnings.catch_warnings(action="ignore"):
+        try:
+            found = pikepdf.parse_content_stream(Stream(scratch, data), operators and f"{operators} {_END}")
+        except (TypeError, pikepdf.PdfError) as error:
+            raise damaged("a page's content is malformed") from error
+    if not found or str(found.pop().operator) != _END or any(map(_is_cut_short, streams)):
+        raise damaged("a page's content is cut short")
+    return found
+
+
+def _is_cut_short(stream: Any) -> bool:
+    """qpdf takes what it can get. Some writers only flush, or leave out the checksum, and lose nothing."""
+    if stream.get("/Filter") != pikepdf.Name.FlateDecode or not (data := stream.read_raw_bytes()):
+        return False
+    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+    with contextlib.suppress(zlib.error):
+        inflater.decompress(data[2:])
+    return not (inflater.eof or data.rstrip(b"\r\n").endswith(b"\0\0\xff\xff"))
 
 
 def resource_name(page: Any, value: Any) -> bytes:

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from pikepdf import Array, Dictionary, Name, Stream, String
 
-from .attachments import remove_credentials
+from .attachments import has_only_true_credentials, remove_credentials
 from .objects import dictionary, remove
 from .opening import open_pdf, pdf_errors
 from .standards import packet_of
@@ -20,7 +20,8 @@ def digest_of_document(file: BinaryIO) -> bytes:
     """Ledgers store it, so what goes into it never changes. Credentials and metadata are left out."""
     digest = hashlib.sha256()
     with open_pdf(file, mends=True) as pdf, pdf_errors():
-        remove_credentials(pdf)
+        if has_only_true_credentials(pdf):
+            remove_credentials(pdf)
         for key in ("/Metadata", "/Version"):
             remove(pdf.Root, key)
         for token in _tokens(pdf.Root):

@@ -6,20 +6,17 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, BinaryIO
 
-import pikepdf
-from pikepdf import ContentStreamInstruction, Dictionary, Name, ObjectStreamMode, Pdf, Stream
+from pikepdf import Name, ObjectStreamMode, Pdf
 
 from ..._atomic import parts_of
 from ..._spool import spooled
-from .contents import Appender, instructions_in, streams_of
-from .objects import dictionary, entries, remove
+from .contents import Appender
+from .invisible_text import about_fonts, keep_only_text
 from .opening import open_pdf, pdf_errors
 from .overlay import save
 from .pictures import Jpeg, upright_matrix
 from .renderer import PageLayout
 
-_PLACING_TEXT = "q Q cm Do BT ET Tc Tw Tz TL Tf Ts Td TD Tm T* Tj TJ ' \" BMC BDC EMC MP DP"
-_INVISIBLE = b"3 Tr\n"
 _PLACEHOLDER = "/Placeholder"
 
 
@@ -30,7 +27,7 @@ class FlattenedFile:
         with pdf_errors():
             has_streams = pdf.trailer.get("/Type") == Name.XRef
             self._object_streams = ObjectStreamMode.generate if has_streams else ObjectStreamMode.disable
-            _keep_only_text(pdf)
+            self.warnings = about_fonts(keep_only_text(pdf))
             appender = Appender(pdf)
             for number, (page, layout) in enumerate(zip(pdf.pages, layouts, strict=True)):
                 picture = pdf.make_stream(b"", {_PLACEHOLDER: number})
@@ -63,90 +60,3 @@ class FlattenedFile:
 def _placeholder_of(page: Any, place: int) -> int:
     objects = page.Resources.XObject.values()
     return int(next(each.objgen[0] for each in objects if each.get(_PLACEHOLDER) == place))
-
-
-def _keep_only_text(pdf: Pdf) -> None:
-    """Forms and images are emptied where they lie, since tags and other resources may point at them too."""
-    pages = [page.obj for page in pdf.pages]
-    spared = {each.objgen for each, _ in _drawn_by([(each, None) for each in _appearances(pages)])}
-    drawn = list(_drawn_by([(page, None) for page in pages]))
-    unused = [
-        each
-        for holder, resources in drawn
-        for each in dictionary(resources, "/XObject").values()
-        if isinstance(each, Stream)
-    ]
-    texts = [(holder, *_text_of(holder, resources)) for holder, resources in drawn if not _is_image(holder)]
-    for each in unused:
-        if each.objgen not in spared:
-            _empty(each)
-    for holder, data, resources in texts:
-        if holder.objgen in spared:
-            continue
-        holder.Resources = resources
-        remove(holder, "/Group")
-        if isinstance(holder, Stream):
-            holder.write(data)
-        else:
-            holder.Contents = pdf.make_stream(data)
-
-
-def _is_image(holder: Any) -> bool:
-    return isinstance(holder, Stream) and holder.get("/Subtype") != Name.Form
-
-
-def _empty(stream: Any) -> None:
-    if not _is_image(stream):
-        stream.write(b"")
-        stream.Resources = Dictionary()
-        return
-    stream.write(b"\xff")
-    for key in set(stream.keys()) - {"/Length", "/Type", "/Subtype", "/StructParent"}:
-        del stream[key]
-    stream.Width, stream.Height, stream.ImageMask = 1, 1, True
-
-
-def _appearances(pages: list[Any]) -> Iterator[Any]:
-    for annotation in (each for page in pages for each in entries(page, "/Annots")):
-        for look in dictionary(annotation, "/AP").values():
-            states = look.values() if isinstance(look, Dictionary) else [look]
-            yield from (each for each in states if isinstance(each, Stream))
-
-
-def _instructions(holder: Any, operators: str) -> list[Any]:
-    return instructions_in([holder] if isinstance(holder, Stream) else streams_of(holder), operators)
-
-
-def _called_by(instruction: Any, resources: Any) -> Any:
-    is_call = str(instruction.operator) == "Do" and len(instruction.operands) == 1
-    name = instruction.operands[0] if is_call else None
-    called = dictionary(resources, "/XObject").get(name) if isinstance(name, Name) else None
-    return called if isinstance(called, Stream) else None
-
-
-def _drawn_by(waiting: list[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
-    """These pages or forms and all that they draw, each once, with the resources that it uses."""
-    seen = set()
-    while waiting:
-        holder, inherited = waiting.pop()
-        if holder.objgen not in seen:
-            seen.add(holder.objgen)
-            resources = dictionary(holder, "/Resources") if Name.Resources in holder else inherited
-            yield holder, resources
-            calls = [] if _is_image(holder) else _instructions(holder, "Do")
-            called = (_called_by(each, resources) for each in calls)
-            waiting += [(each, resources) for each in called if each is not None]
-
-
-def _text_of(holder: Any, resources: Any) -> tuple[bytes, Dictionary]:
-    """Its content without graphics, and the resources that this needs."""
-    kept, forms = [], Dictionary()
-    for each in _instructions(holder, _PLACING_TEXT):
-        if (called := _called_by(each, resources)) is not None and not _is_image(called):
-            forms[each.operands[0]] = called
-        elif str(each.operator) == "Do" or not isinstance(each, ContentStreamInstruction):
-            continue
-        kept.append(each)
-    needed = Dictionary({name: dictionary(resources, name) for name in ("/Font", "/Properties")})
-    needed.XObject = forms
-    return _INVISIBLE + pikepdf.unparse_content_stream(kept), needed

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import re
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -10,13 +11,15 @@ from typing import BinaryIO
 import pikepdf
 from pikepdf import Name, Pdf
 
-from ..._atomic import describe
+from ..._atomic import describe, parts_of
 from ..._errors import FileError, InputError
+from ..._spool import spooled
 from .objects import dictionary, entries, number_of, reachable
 
 MOST_PAGES = 10_000
 SHORTEST_SIDE, LONGEST_SIDE = 3, 14_400  # points, as in PDF 1.7
 LONGEST_ASPECT = 100
+_SHORT_PADDING, _LONGEST_PADDING = 512, 2**16  # bytes
 LOCKED = "the PDF needs a password; save a copy without one first"
 
 # What qpdf says of bytes that it could not make sense of. Its other warnings are of slips that it mends.
@@ -49,9 +52,22 @@ def pdf_errors() -> Iterator[None]:
 
 
 def open_pdf(file: BinaryIO, *, mends: bool = False) -> Pdf:
-    file.seek(0)
     with pdf_errors():
+        file = _without_padding(file)
+        file.seek(0)
         return pikepdf.open(file, attempt_recovery=mends)
+
+
+def _without_padding(file: BinaryIO) -> BinaryIO:
+    """Some transfers fill up their last block, and qpdf looks only at the last kilobyte."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(max(size - _LONGEST_PADDING, 0))
+    tail = file.read()
+    if (padding := len(tail) - len(tail.rstrip(b"\0 \r\n"))) < _SHORT_PADDING:
+        return file
+    trimmed = spooled(parts_of(file), None)
+    trimmed.truncate(size - padding)
+    return trimmed
 
 
 def damage_in(file: BinaryIO) -> FileError | None:
@@ -88,6 +104,8 @@ def open_for_marking(file: BinaryIO) -> Pdf:
             raise InputError(
                 "the PDF is an XFA form, which a viewer would draw without a mark; print it to PDF first"
             )
+        if Name.Collection in pdf.Root:
+            raise InputError("the PDF is a portfolio, whose documents would carry no mark; mark each of them")
         if not pdf.pages:
             raise InputError("the PDF has no pages")
         if _is_signed(pdf):

@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import faulthandler
+import math
 import os
 import pickle
 import tempfile
@@ -78,17 +79,17 @@ class Document:
         raw.FPDFBitmap_Destroy(bitmap)
         return pixels.raw
 
-    def images(self, number: int) -> list[tuple[int, int, float]]:
-        """Of each: a checksum, its pixels, and the area that it covers."""
+    def images(self, number: int) -> list[tuple[int, tuple[float, ...], int, bool]]:
         images = []
         for each in self._load(number).get_objects([raw.FPDF_PAGEOBJ_IMAGE], _DEEPEST_FORM):
             with contextlib.suppress(pypdfium2.PdfiumError):
-                area, holder = 1.0, each
-                while holder is not None:
-                    a, b, c, d, *_ = holder.get_matrix().get()
-                    area, holder = area * abs(a * d - b * c), holder.container
-                width, height = each.get_px_size()
-                images.append((zlib.crc32(each.get_data()), width * height, area))
+                matrix, holder = each.get_matrix(), each
+                while (holder := holder.container) is not None:
+                    matrix = matrix.multiply(holder.get_matrix())
+                *colour, opacity = (ctypes.c_uint(255) for _ in range(4))
+                raw.FPDFPageObj_GetFillColor(each, *colour, opacity)
+                pixels = math.prod(each.get_px_size())
+                images.append((zlib.crc32(each.get_data()), matrix.get(), pixels, opacity.value < 255))
         return images
 
     def undrawn_annotations(self, number: int) -> list[Box]:

@@ -26,6 +26,7 @@ PATIENCE = 60.0  # seconds for one page
 _MOST_IDLE = 2
 _LONGEST_SIDE = 16000  # pixels
 _PROGRAM = Path(__file__).with_name("render_process.py")
+# With -P, no module is taken from the current folder, which may hold anybody's files.
 _START = "import runpy, sys; sys.path[:] = sys.argv[2:]; runpy.run_path(sys.argv[1], run_name='__main__')"
 
 
@@ -57,15 +58,21 @@ class PageLayout(NamedTuple):
 
 class PlacedImage(NamedTuple):
     checksum: int
+    matrix: tuple[float, ...]  # from the unit square to the page
     pixels: int
-    share: float  # of the page's area
+    is_translucent: bool
+
+    @property
+    def area(self) -> float:
+        a, b, c, d, *_ = self.matrix
+        return abs(a * d - b * c)
 
 
 class _Child:
     def __init__(self) -> None:
         try:
             self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, str(_PROGRAM), *map(str, sys.path)],
+                [sys.executable, "-P", "-c", _START, str(_PROGRAM), *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -160,8 +167,7 @@ class Renderer:
         return Raster(np.frombuffer(data, np.uint8).reshape(height, width, -1))
 
     def images(self, number: int) -> list[PlacedImage]:
-        page_area = max(math.prod(self.layout(number).size), 1e-6)
-        return [PlacedImage(each[0], each[1], each[2] / page_area) for each in self._ask("images", number)]
+        return [PlacedImage(*each) for each in self._ask("images", number)]
 
     def viewers_parts(self, number: int) -> list[Box]:
         """What each viewer draws in its own way, such as a link's frame or a form's field. Ask first."""

@@ -12,28 +12,34 @@ from .objects import dictionary, entries, reachable, remove
 
 _ARCHIVE, _PRINT = b"http://www.aiim.org/pdfa/ns/id/", b"http://www.npes.org/pdfx/ns/id/"
 _PRINT_KEYS = ("/GTS_PDFXVersion", "/GTS_PDFXConformance")
-_OPAQUE_PRINT = re.compile(r"PDF/X-[1-3]")
+_ACCESSIBLE = b"http://www.aiim.org/pdfua/ns/id/"
 
 
 class Claims(NamedTuple):
-    archive_part: int  # of PDF/A, or 0
-    print_standard: str  # a PDF/X that forbids transparency, or empty
+    """Each standard by its part, or 0."""
+
+    archive_part: int  # PDF/A
+    print_part: int  # PDF/X
+    accessible_part: int  # PDF/UA
     profile_channels: int  # of the output intent, or 0
 
-    def lost_by(self, *, flatten: bool) -> list[str]:
+    def lost_by(self, *, flatten: bool, strip_metadata: bool) -> list[str]:
         """Each standard with the reason."""
-        lost, archive = [], f"PDF/A-{self.archive_part}"
-        if self.archive_part and flatten and self.profile_channels != 3:
-            lost.append(f"{archive}, since it has no RGB output intent for the pages' pictures")
-        elif self.archive_part == 1 and not flatten:
-            lost.append(
-                f"{archive}, which forbids the mark's transparency; --flatten or PDF/A-2 would stay valid"
+        archive = printing = accessible = ""
+        if strip_metadata:
+            archive = printing = accessible = "which needs the metadata"
+        elif flatten:
+            archive = "since it has no RGB output intent for the pages' pictures" * (
+                self.profile_channels != 3
             )
-        elif self.archive_part and not self.profile_channels:
-            lost.append(f"{archive}, since it has no output intent for the mark's grey")
-        if self.print_standard:
-            lost.append(f"{self.print_standard}, which forbids {'RGB' if flatten else 'transparency'}")
-        return lost
+            printing = "which forbids the pictures' RGB"
+        else:
+            archive = "since it has no output intent for the mark's grey" * (not self.profile_channels)
+            if self.archive_part == 1:
+                archive = "which forbids the mark's transparency; --flatten or PDF/A-2 can stay valid"
+            printing = "which forbids the mark's transparency" * (self.print_part < 4)
+        standards = zip(("A", "X", "UA"), self, (archive, printing, accessible), strict=False)
+        return [f"PDF/{name}-{part}, {reason}" for name, part, reason in standards if part and reason]
 
 
 def packet_of(holder: Any) -> bytes:
@@ -42,22 +48,19 @@ def packet_of(holder: Any) -> bytes:
 
 
 def claims_of(pdf: Pdf) -> Claims:
-    packet = packet_of(pdf.Root)
-    part = re.search(rb"\d", xmp.value_of(packet, _ARCHIVE, b"part"))
+    packet, info = packet_of(pdf.Root), dictionary(pdf.trailer, "/Info")
     stated = (
-        str(dictionary(pdf.trailer, "/Info").get(_PRINT_KEYS[0], "")),
-        xmp.value_of(packet, _PRINT, b"GTS_PDFXVersion").decode(errors="replace"),
+        xmp.value_of(packet, _ARCHIVE, b"part"),
+        xmp.value_of(packet, _PRINT, b"GTS_PDFXVersion") + str(info.get(_PRINT_KEYS[0], "")).encode(),
+        xmp.value_of(packet, _ACCESSIBLE, b"part"),
     )
-    standard = _OPAQUE_PRINT.search(" ".join(stated))
-    profiles = (
-        each.get("/DestOutputProfile") for each in reachable(entries(pdf.Root, "/OutputIntents"), "/Kids")
+    archive, printing, accessible = (
+        int(part[0]) if (part := re.search(rb"\d", each)) else 0 for each in stated
     )
+    intents = reachable(entries(pdf.Root, "/OutputIntents"), "/Kids")
+    profiles = (each.get("/DestOutputProfile") for each in intents)
     channels = next((each.get("/N") for each in profiles if isinstance(each, Stream)), 0)
-    return Claims(
-        int(part[0]) if part else 0,
-        standard[0] if standard else "",
-        channels if isinstance(channels, int) else 0,
-    )
+    return Claims(archive, printing, accessible, channels if isinstance(channels, int) else 0)
 
 
 def withdraw(pdf: Pdf, standard: str) -> None:

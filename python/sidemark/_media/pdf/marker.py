@@ -27,15 +27,15 @@ from ..._codecs.pdf import (
     units_of,
 )
 from ..._errors import EmbedError
-from ..._format import FORMAT_1, GRID_SIDE
-from ..._marking import Grain, PageTraits, Tint, about_result, about_shape, margin_on
+from ..._format import FORMAT_1
+from ..._marking import Grain, PageTraits, Tint, about_result, about_shape, grid_for_page, margin_on
 from ..._picture import check_size
 from ..._spool import spooled_beside
 from ..._streams import naming
 from ..options import MarkOptions
 from ..protocol import EmbedReport, MarkedFile, growth_warnings
 from .medium import MEDIA_TYPE
-from .pages import with_progress
+from .pages import on_its_grid, with_progress
 
 _GRAIN_QUALITY = 50  # its errors shrink with the opacity, to a fortieth of a level
 _FLAT_QUALITY, _FLAT_DPI = 85, 200
@@ -49,9 +49,13 @@ class _Page(NamedTuple):
     grain: int  # which of the file's
 
     @property
+    def grid_side(self) -> int:
+        return grid_for_page(self.layout.size)
+
+    @property
     def pitch(self) -> float:
         """The page's units for each sample of the grid."""
-        return math.sqrt(math.prod(self.layout.size)) / GRID_SIDE
+        return math.sqrt(math.prod(self.layout.size)) / self.grid_side
 
 
 class PdfMarker:
@@ -80,13 +84,13 @@ class PdfMarker:
 
     @cached_property
     def _pages(self) -> list[_Page]:
-        """Pages whose proportions lie within a factor of two share a grain."""
+        """Pages whose proportions lie within a factor of two share a grain, whatever their grids."""
         pages, shapes = [], dict[int, int]()
         with Renderer(self._file) as renderer:
             if renderer.count != len(self._units):
                 raise damaged(f"its list of pages has {len(self._units)}, but says {renderer.count}")
             for number in with_progress(range(1, renderer.count + 1)):
-                layout, picture = renderer.layout(number), renderer.picture(number, GRID_SIDE, is_grey=True)
+                layout, picture = renderer.layout(number), on_its_grid(renderer, number)
                 with naming(f"page {number}"):
                     if not min(layout.size) > 0:
                         raise EmbedError("its crop box lies outside it, so it shows nothing")
@@ -111,6 +115,7 @@ class PdfMarker:
         self._writer: FlattenedFile | OverlaidFile
         if options.flatten:
             self._writer = FlattenedFile(pdf, [each.layout for each in pages])
+            self._warnings += self._writer.warnings
         else:
             overlays = [
                 Overlay(page.layout, page.grain, (width * page.pitch, height * page.pitch), *tint)
@@ -141,9 +146,7 @@ class PdfMarker:
         margins = {}
         with Renderer(data) as renderer:
             for number in with_progress(numbers):
-                margin = margin_on(
-                    renderer.picture(number, GRID_SIDE, is_grey=True), payload, self._options.key
-                )
+                margin = margin_on(on_its_grid(renderer, number), payload, self._options.key)
                 if margin is None:
                     raise EmbedError(self._failure(number))
                 margins[number] = margin

@@ -105,15 +105,18 @@ class PdfMedium(Medium):
 
     def about_credentials(self) -> tuple[str, ...]:
         file = self._file
-        from ..._codecs.pdf import claims_of, open_pdf, pdf_errors
+        from ..._codecs.pdf import claims_of, open_pdf, pdf_errors, sorts_after_credentials
 
-        with open_pdf(file) as pdf, pdf_errors():
+        with naming(self.source.name), open_pdf(file) as pdf, pdf_errors():
             if pdf.is_encrypted:
                 raise InputError(
                     "an encrypted PDF cannot hold Content Credentials; save it without limits first"
                 )
-            part = claims_of(pdf).archive_part
-        return (f"the credentials are an attachment that PDF/A-{part} does not allow",) * bool(part)
+            part, is_unsorted = claims_of(pdf).archive_part, sorts_after_credentials(pdf)
+        return (
+            *[f"the credentials are an attachment that PDF/A-{part} does not allow"] * bool(part),
+            *["the credentials unsort its attachments, so a tool may not find one by name"] * is_unsorted,
+        )
 
     def digests(self) -> tuple[bytes, bytes]:
         file = self._file

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..._codecs.pdf import PlacedImage, Renderer
 from ..._errors import FileError
-from ..._format import GRID_SIDE
 from ..._keys import Key
+from ..._marking import grid_for_page
 from ..._picture import Raster
 from ..._reading import Detection, Reader
 from ..._streams import naming
@@ -29,6 +30,11 @@ def with_progress(numbers: Sequence[int]) -> Iterator[int]:
         hook(done, len(numbers), "page")
 
 
+def on_its_grid(renderer: Renderer, number: int) -> Raster:
+    """The smallest picture that shows a page's own mark."""
+    return renderer.picture(number, grid_for_page(renderer.layout(number).size), is_grey=True)
+
+
 class PdfPages:
     """Reading goes on past a page that cannot be drawn, and notes it in `damage`."""
 
@@ -40,25 +46,24 @@ class PdfPages:
         with naming(self._name):
             return self._renderer.picture(number, READING_SIDE)
 
-    def every_page(self, side: float) -> Iterator[Page]:
-        for number in with_progress(range(1, self.count + 1)):
+    def every_page(self, pitch: float) -> Iterator[Page]:
+        for number in filter(self.can_draw, with_progress(range(1, self.count + 1))):
             with naming(self._name):
-                parts = self._renderer.viewers_parts(number)
-                raster = self._renderer.picture(number, side)
+                parts, size = self._renderer.viewers_parts(number), self._renderer.layout(number).size
+                raster = self._renderer.picture(number, pitch * grid_for_page(size))
             yield Page(number, raster, parts)
 
     def images(self, number: int) -> list[PlacedImage]:
         with naming(self._name):
+            least = _LEAST_SHARE * math.prod(self._renderer.layout(number).size)
             images = self._renderer.images(number)
-        return [each for each in images if each.pixels >= _LEAST_PIXELS and each.share >= _LEAST_SHARE]
+        return [each for each in images if each.pixels >= _LEAST_PIXELS and each.area >= least]
 
-    def illustrated(self) -> Iterator[Raster]:
-        shares: dict[int, float] = {}  # the largest, since a small showing may have been missed
-        for number in with_progress(range(1, self.count + 1)):
-            new = [each for each in self.images(number) if each.share > 1.1 * shares.get(each.checksum, 0)]
-            shares |= {each.checksum: each.share for each in new}
-            if new:
-                yield self.picture(number)
+    def illustrated(self) -> Iterator[tuple[int, set[Hashable]]]:
+        for number in filter(self.can_draw, with_progress(range(1, self.count + 1))):
+            # One overlay looks different on each page, since that shows through.
+            if placed := {(each, number * each.is_translucent) for each in self.images(number)}:
+                yield number, set(placed)
 
     def own_marks(self, keys: Sequence[Key]) -> Iterator[Detection]:
         reader = Reader(keys)
@@ -80,7 +85,7 @@ class PdfPages:
         if not self.can_draw(number):
             return None
         with naming(self._name):
-            small = self._renderer.picture(number, GRID_SIDE, is_grey=True)
+            small = on_its_grid(self._renderer, number)
             size = self._renderer.layout(number).pixels(READING_SIDE)
         if not (found := reader.as_it_lies(small)):
             return None
