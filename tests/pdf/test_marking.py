@@ -157,7 +157,7 @@ def test_a_marked_file_is_refused_under_its_key_and_takes_another():
 
 
 def test_a_page_that_would_not_show_the_mark_fails_the_file(tmp_path):
-    pdf = document(*[""] * 12)
+    pdf = document(*[""] * 30)
     cover = pdf.make_stream(b"1 g 0 0 595 842 re f", {"/BBox": [0, 0, 595, 842]})
     stamp = Dictionary(Subtype=Name.Stamp, Rect=[0, 0, 595, 842], AP=Dictionary(N=cover))
     pdf.pages[6].Annots = [stamp]
@@ -167,14 +167,14 @@ def test_a_page_that_would_not_show_the_mark_fails_the_file(tmp_path):
 
 
 def test_further_copies_share_the_work_and_equal_lone_ones(tmp_path, monkeypatch):
-    (source := tmp_path / "a.pdf").write_bytes(saved(document(*(text(seed, 5) for seed in range(9)))))
+    (source := tmp_path / "a.pdf").write_bytes(saved(document(*(text(seed, 5) for seed in range(8)))))
     payloads, drawn, picture = [b"first", b"other", bytes(20)], [], marker.Renderer.picture
     monkeypatch.setattr(
         marker.Renderer, "picture", lambda *given, **more: drawn.append(0) or picture(*given, **more)
     )
     jobs = [sidemark.EmbedJob(source, tmp_path / f"{each.hex()}.pdf", each) for each in payloads]
     counts = [len(drawn) for result in sidemark.embed_batch(jobs, KEY, workers=1) if result.report]
-    assert counts == [18, 20, 29]  # a longer payload needs other opacities, which are read back anew
+    assert counts == [16, 18, 26]  # a longer payload needs other opacities, which are read back anew
     for job in jobs:
         assert job.output.read_bytes() == marked(source.read_bytes(), job.payload)[0]
 

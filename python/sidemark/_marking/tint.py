@@ -7,7 +7,6 @@ no account of the page, so all pages can share it, and only the opacity is chose
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -33,6 +32,7 @@ _MID_GREY = 127.5
 _PEAK = 2.3  # deviations of the grain, at which it reaches black and white
 _CELLS = 7  # along a page's side, of which a window of 4 x 4 is a third
 _WINDOW = 4
+_BLOCK, _CALM_OF_BLANK, _LEAST_CALM = 8, 0.5, 0.1  # samples; at least so much of a blank block can be used
 _HIGHEST_OPACITY = 128
 
 
@@ -103,21 +103,29 @@ class PageTraits(NamedTuple):
     @classmethod
     def of(cls, page: Raster, side: float, key: Key, tuning: TintTuning = TUNING.tint) -> PageTraits:
         """`page` is grey, and of its grid's size."""
-        seen = _observed(page)
-        if is_marked(seen, tables_for(key), FINE_LAYER_ONLY, None):
-            raise AlreadyMarkedError("it already carries a mark under this key; mark the original instead")
-        signal, noise = _signal_and_noise(seen, tuning)
-        calm_blocks, levels = signal[::2, ::2], seen.means[LUMA]
+        levels, is_blank = _blocks_of(page)
+        # Most pages of text have blank paper in every part. That needs no closer look, and carries no mark.
+        if (least_calm := _CALM_OF_BLANK * _in_thirds(is_blank).min()) >= max(
+            tuning.calm_enough[1], _LEAST_CALM
+        ):
+            usable, calm = is_blank, float(is_blank.mean())
+        else:
+            seen = _observed(page)
+            if is_marked(seen, tables_for(key), FINE_LAYER_ONLY, None):
+                raise AlreadyMarkedError(
+                    "it already carries a mark under this key; mark the original instead"
+                )
+            signal, noise = _signal_and_noise(seen, tuning)
+            usable, levels, calm = signal[::2, ::2], seen.means[LUMA], signal.mean() ** 2 / noise.mean()
+            least_calm = (_in_thirds(signal) ** 2 / _in_thirds(noise)).min()
         dark, white = (
-            float(calm_blocks[part].sum() / (calm_blocks.sum() + 1e-9))
+            float(usable[part].sum() / (usable.sum() + 1e-9))
             for part in (levels < tuning.dark_level, levels > 255 - 2 * tuning.white_depth)
         )
         counts = np.bincount(page.pixels[::3, ::3].ravel(), minlength=256)
         mean = float(np.average(np.arange(256), weights=counts))
         variance = float(np.average((np.arange(256) - mean) ** 2, weights=counts))
-        parts = [np.s_[:, :], *_thirds(signal.shape)]
-        whole, *thirds = (float(signal[each].mean() ** 2 / noise[each].mean()) for each in parts)
-        return cls(whole, min(thirds), dark, white, mean, variance, side)
+        return cls(float(calm), float(least_calm), dark, white, mean, variance, side)
 
     def tint(
         self, size_class: int, strength: float, psnr: float | None, tuning: TintTuning = TUNING.tint
@@ -164,6 +172,14 @@ def _observed(page: Raster) -> Observation:
     )
 
 
+def _blocks_of(page: Raster) -> tuple[Floats, Floats]:
+    """Of each: its darkest level, and 1 if it has no other."""
+    rows, columns = (side // _BLOCK for side in page.pixels.shape[:2])
+    lines = page.pixels[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK)
+    least, most = lines.min(axis=1).min(axis=2), lines.max(axis=1).max(axis=2)
+    return least.astype(np.float32), (least == most).astype(np.float32)
+
+
 def _signal_and_noise(seen: Observation, tuning: TintTuning) -> tuple[Floats, Floats]:
     """By place: how much of a small change reaches the reader's sums, and the power of what else does.
 
@@ -175,9 +191,12 @@ def _signal_and_noise(seen: Observation, tuning: TintTuning) -> tuple[Floats, Fl
     return slopes.mean(axis=0), (np.square(weights) * (squares / tuning.noise + 1)).mean(axis=0)
 
 
-def _thirds(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
-    rows, columns = (
-        list(map(slice, edges, edges[_WINDOW:]))
-        for edges in (np.linspace(0, side, _CELLS + 1).astype(int).tolist() for side in shape)
-    )
-    return list(itertools.product(rows, columns))
+def _in_thirds(values: Floats) -> NDArray[np.float64]:
+    """The means over windows at a few places."""
+    for axis in (0, 1):
+        edges = np.linspace(0, values.shape[axis], _CELLS + 1).astype(int)
+        sums = np.insert(values.cumsum(axis, np.float64), 0, 0, axis).take(edges, axis).swapaxes(0, axis)
+        values = (
+            (sums[_WINDOW:] - sums[:-_WINDOW]).T / np.maximum(edges[_WINDOW:] - edges[:-_WINDOW], 1)
+        ).T.swapaxes(0, axis)
+    return np.asarray(values, np.float64)

@@ -4,7 +4,7 @@ from .attachments import sorts_after_credentials
 from .cleaning import cleaned
 from .digests import digest_of_document, metadata_of
 from .flattening import FlattenedFile
-from .opening import damage_in, damaged, open_for_marking, open_pdf, pdf_errors, units_of
+from .opening import covered_pages, damage_in, damaged, open_for_marking, open_pdf, pdf_errors, units_of
 from .overlay import OverlaidFile, Overlay
 from .pictures import Jpeg, jpeg_of
 from .renderer import PageLayout, PlacedImage, Renderer
@@ -20,6 +20,7 @@ __all__ = [
     "Renderer",
     "claims_of",
     "cleaned",
+    "covered_pages",
     "damage_in",
     "damaged",
     "digest_of_document",

@@ -43,9 +43,18 @@ def _empty_deleted_pages(pdf: Pdf) -> None:
     """A bookmark or a link may still hold on to a page that no viewer shows."""
     shown = {page.obj.objgen for page in pdf.pages}
     for each in pdf.objects:
-        if isinstance(each, Dictionary) and each.get("/Type") == Name.Page and each.objgen not in shown:
+        if (
+            isinstance(each, Dictionary)
+            and Name.Contents in each
+            and _is_page(each)
+            and each.objgen not in shown
+        ):
             for key in set(each.keys()) - {"/Type"}:
                 del each[key]
+
+
+def _is_page(holder: Any) -> bool:
+    return bool(holder.get("/Type") == Name.Page)
 
 
 def _holders(pdf: Pdf) -> Iterator[Any]:
@@ -66,7 +75,7 @@ def _cleaned_holder(holder: Any, strip_metadata: bool) -> list[str]:
     """Returns what was lost."""
     lost = [_THUMBNAILS] * remove(holder, "/Thumb")
     lost += [_EDITORS_COPY for each in _EDITORS if remove(dictionary(holder, "/PieceInfo"), each)]
-    if holder.get("/Type") == Name.Page and dictionary(holder, "/Group").get("/K") in (True,):
+    if _is_page(holder) and dictionary(holder, "/Group").get("/K") in (True,):
         holder.Group = Dictionary({key: value for key, value in holder.Group.items() if key != "/K"})
         lost.append("a page's knockout, under which the mark would erase the page")
     if strip_metadata:

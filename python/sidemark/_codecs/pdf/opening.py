@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import math
 import re
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -20,6 +21,7 @@ MOST_PAGES = 10_000
 SHORTEST_SIDE, LONGEST_SIDE = 3, 14_400  # points, as in PDF 1.7
 LONGEST_ASPECT = 100
 _SHORT_PADDING, _LONGEST_PADDING = 512, 2**16  # bytes
+_COVERING = 0.25  # of a page
 LOCKED = "the PDF needs a password; save a copy without one first"
 
 # What qpdf says of bytes that it could not make sense of. Its other warnings are of slips that it mends.
@@ -132,15 +134,33 @@ def units_of(pdf: Pdf) -> list[float]:
     return [_unit_of(page) for page in pdf.pages]
 
 
+def covered_pages(pdf: Pdf) -> set[int]:
+    """Those with so much annotation that it may hide the mark, since annotations are drawn last."""
+
+    def area(holder: object, name: str) -> float:
+        return math.prod(_size_of(holder, name) or (0,))
+
+    return {
+        number
+        for number, page in enumerate(pdf.pages, 1)
+        if sum(area(each, "/Rect") for each in entries(page.obj, "/Annots"))
+        > _COVERING * (area(page.obj, "/CropBox") or area(page.obj, "/MediaBox"))
+    }
+
+
+def _size_of(holder: object, name: str) -> tuple[float, float] | None:
+    box = [number_of(each) for each in entries(holder, name)]
+    return (abs(box[2] - box[0]), abs(box[3] - box[1])) if len(box) == 4 else None
+
+
 def _unit_of(page: pikepdf.Page) -> float:
     return max(number_of(page.obj.get("/UserUnit")) or 1, 1e-3)
 
 
 def _check_size(number: int, page: pikepdf.Page) -> None:
     """A page with no usable box is shown as US Letter."""
-    boxes = ([number_of(each) for each in entries(page.obj, name)] for name in ("/MediaBox", "/CropBox"))
-    sizes = [(abs(box[2] - box[0]), abs(box[3] - box[1])) for box in boxes if len(box) == 4]
-    if not (sizes := [each for each in sizes if all(each)]):
+    boxes = (_size_of(page.obj, name) for name in ("/MediaBox", "/CropBox"))
+    if not (sizes := [each for each in boxes if each and all(each)]):
         return
     width, height = (min(sides) * _unit_of(page) for sides in zip(*sizes, strict=True))
     short, long = sorted((width, height))

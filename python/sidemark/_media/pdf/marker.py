@@ -21,6 +21,7 @@ from ..._codecs.pdf import (
     PageLayout,
     Renderer,
     cleaned,
+    covered_pages,
     damaged,
     jpeg_of,
     open_for_marking,
@@ -33,6 +34,7 @@ from ..._picture import check_size
 from ..._spool import spooled_beside
 from ..._streams import naming
 from ..options import MarkOptions
+from ..pages import spread
 from ..protocol import EmbedReport, MarkedFile, growth_warnings
 from .medium import MEDIA_TYPE
 from .pages import on_its_grid, with_progress
@@ -40,7 +42,7 @@ from .pages import on_its_grid, with_progress
 _GRAIN_QUALITY = 50  # its errors shrink with the opacity, to a fortieth of a level
 _FLAT_QUALITY, _FLAT_DPI = 85, 200
 _FLAT_SIDES = (1024, 4096)  # of a square with a flattened page's area
-_WEAKEST_PAGES = 2
+_WEAKEST, _SPREAD, _WEAKEST_AGAIN = 4, 8, 2  # pages that are read back: of the first copy, and of the others
 
 
 class _Page(NamedTuple):
@@ -59,7 +61,7 @@ class _Page(NamedTuple):
 
 
 class PdfMarker:
-    """The first copy is read back from every page. The others differ from it only in the grain's bytes."""
+    """Copies differ only in the grain's bytes, so the first is read back from more pages than the others."""
 
     media_type = MEDIA_TYPE
 
@@ -67,7 +69,7 @@ class PdfMarker:
         self._source, self._file, self._options, self._output = source, file, options, output
         with naming(source.name):
             self._pdf = open_for_marking(file)
-        self._units = units_of(self._pdf)
+        self._units, self._covered = units_of(self._pdf), covered_pages(self._pdf)
         self._size_class = 0
         self._margins: dict[int, float] = {}  # by page, of the first copy
 
@@ -138,20 +140,26 @@ class PdfMarker:
 
     def _read_back(self, data: BinaryIO, payload: bytes) -> float:
         """Returns the lowest margin."""
-        numbers: Sequence[int] = range(1, len(self._pages) + 1)
-        if self._margins:
-            weakest = sorted(numbers, key=self._margins.__getitem__)
-            of_grains = {self._pages[number - 1].grain: number for number in weakest[::-1]}
-            numbers = sorted({*weakest[:_WEAKEST_PAGES], *of_grains.values()})
         margins = {}
         with Renderer(data) as renderer:
-            for number in with_progress(numbers):
-                margin = margin_on(on_its_grid(renderer, number), payload, self._options.key)
-                if margin is None:
+            for number in with_progress(self._pages_to_read()):
+                if (margin := margin_on(on_its_grid(renderer, number), payload, self._options.key)) is None:
                     raise EmbedError(self._failure(number))
                 margins[number] = margin
         self._margins = self._margins or margins
         return min(margins.values())
+
+    def _pages_to_read(self) -> list[int]:
+        """Those that are likeliest to fail, and the likeliest for each grain."""
+        pages, tints, chosen = self._pages, self._tints, set[int]()
+        if self._margins:
+            weakest = sorted(self._margins, key=self._margins.__getitem__)
+            chosen |= {*weakest[:_WEAKEST_AGAIN]}
+        else:
+            clarities = [page.traits.calm * tint.opacity**2 for page, tint in zip(pages, tints, strict=True)]
+            weakest = (1 + np.argsort(clarities, kind="stable")).tolist()
+            chosen |= {*weakest[:_WEAKEST], *spread(len(pages), _SPREAD), *self._covered}
+        return sorted(chosen.union({pages[number - 1].grain: number for number in weakest[::-1]}.values()))
 
     def _failure(self, number: int) -> str:
         remedy = "a lower psnr" if self._options.psnr else "a higher strength"
