@@ -10,6 +10,8 @@ from skimage.metrics import structural_similarity
 import sidemark
 from image.pictures import KEY, PAYLOAD, marked_photo, photo, psnr
 from sidemark import edits
+from sidemark._marking import EVERYTHING, first_version, mark
+from sidemark._picture import Raster
 
 EDITS = ("jpeg50", "jpeg30", "webp50", "thumb320")
 LOOKS = {  # the least PSNR, the most grain, and the most loss of SSIM
@@ -22,7 +24,7 @@ LOOKS = {  # the least PSNR, the most grain, and the most loss of SSIM
 }
 MARGINS = {  # the least, in dB, after each of the edits
     "astronaut": (10.1, 5.2, 3.6, 10.5),
-    "brick": (14.1, 7.4, 5.0, 15.8),
+    "brick": (14.1, 7.9, 5.7, 15.8),
     "camera": (10.3, 5.9, 5.6, 13.5),
     "chelsea": (6.3, 1.5, 2.3, 8.4),
     "coffee": (8.7, 3.6, 3.7, 6.5),
@@ -61,3 +63,20 @@ def test_margin_after_compression(name):
         assert found, edit
         assert found.payload == PAYLOAD
         assert found.margin_db > least, edit
+
+
+def test_the_coarse_layer_costs_a_busy_picture_no_margin():
+    """One payload's margin strays by half a decibel, so the means are compared."""
+
+    def mean_margin(edit, recipe):
+        copies = (
+            mark(Raster(photo("brick")[..., None]), bytes([each]) * 8, KEY, recipe=recipe)
+            for each in range(12)
+        )
+        found = (
+            sidemark.extract(edits.apply(edit, each.pixels[..., 0]), KEY, search="aligned") for each in copies
+        )
+        return np.mean([each.margin_db for each in found])
+
+    for edit in ("jpeg30", "webp50"):
+        assert mean_margin(edit, EVERYTHING) > mean_margin(edit, first_version()) - 0.3

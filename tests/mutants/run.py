@@ -1,6 +1,6 @@
 """Switches off one part of Sidemark at a time, and checks that a test notices. `make mutants` runs this.
 
-python tests/mutants/run.py [WORD]...    # only the mutants whose file or name holds one of the words
+python tests/mutants/run.py [WORD]...    # only the mutants whose list, file or name holds one of the words
 """
 
 import importlib.util
@@ -25,6 +25,7 @@ class Mutant(NamedTuple):
     old: str
     new: str
     tests: list[str]
+    listed_in: str
 
 
 def mutants():
@@ -32,7 +33,7 @@ def mutants():
         for file, entries in tomllib.loads(path.read_text("utf-8")).items():
             usual = entries.pop("tests")
             for name, (old, new, *own) in entries.items():
-                yield Mutant(file, name, old, new, (own[0] if own else usual).split())
+                yield Mutant(file, name, old, new, (own[0] if own else usual).split(), path.stem)
 
 
 def mutated(mutant):
@@ -64,7 +65,11 @@ def verdict(mutant):
 
 
 def main(words):
-    chosen = [each for each in mutants() if not words or any(word in each.file + each.name for word in words)]
+    chosen = [
+        each
+        for each in mutants()
+        if not words or any(word in each.listed_in + each.file + each.name for word in words)
+    ]
     caught = 0
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for mutant, (is_caught, how) in zip(chosen, pool.map(verdict, chosen), strict=True):

@@ -12,8 +12,8 @@ from .model import Encoder, Frame, Pixels
 from .opening import ImageFile, codec_errors
 from .samples import to_depth, visible_psnr
 
-_JPEG_BLOCK_ROWS = 16
-_PSNR_SAMPLE_PIXELS = 2**17
+_JPEG_BLOCK = 16
+_STRIPS, _BLOCKS_A_STRIP, _STAGGER = 32, 12, 13
 
 
 class RoundTrip:
@@ -43,16 +43,12 @@ class RoundTrip:
         if self.decoded.raster.reduction == 1:
             return visible_psnr(original, self.decoded.raster.pixels)
         # A large JPEG was decoded at reduced size. Its blocks are coded independently, so a sample of
-        # block rows decodes as in the file, but for the edge rows that share chroma with a neighbour.
-        height, width = marked.shape[:2]
-        block_rows = height // _JPEG_BLOCK_ROWS
-        count = min(block_rows, max(4, _PSNR_SAMPLE_PIXELS // (width * _JPEG_BLOCK_ROWS)))
-        tops = ((np.arange(count) + 0.5) * block_rows / count).astype(int) * _JPEG_BLOCK_ROWS
-        rows = np.add.outer(tops, np.arange(_JPEG_BLOCK_ROWS))
-        sample = next(ImageFile(self.encode(marked[rows.ravel()]), self.target, self.max_pixels).frames())
-        inner = np.arange(rows.size).reshape(rows.shape)[:, 1:-1].ravel()
-        before = replace(original.raster, pixels=original.raster.pixels[rows.ravel()[inner]])
-        return visible_psnr(replace(original, raster=before), sample.raster.pixels[inner])
+        # them decodes as in the file, but for the edges that share chroma with a neighbour.
+        before, after = (_strips_of(each) for each in (original.raster.pixels, marked))
+        sample = next(ImageFile(self.encode(after), self.target, self.max_pixels).frames())
+        inner = np.arange(len(after)).reshape(-1, _JPEG_BLOCK)[:, 1:-1].ravel()
+        shown = replace(original, raster=replace(original.raster, pixels=before[inner]))
+        return visible_psnr(shown, sample.raster.pixels[inner])
 
     def alpha_warnings(self, original: Frame) -> tuple[str, ...]:
         assert self.decoded is not None
@@ -60,3 +56,15 @@ class RoundTrip:
         if before is None or after is None or np.array_equal(to_depth(before, "u1"), to_depth(after, "u1")):
             return ()
         return (f"{self.target.name} compression changed the alpha channel slightly",)
+
+
+def _strips_of(pixels: Pixels) -> Pixels:
+    """Short rows of whole blocks from all over the picture, one under another."""
+    rows, columns = (side // _JPEG_BLOCK for side in pixels.shape[:2])
+    count, length = min(rows, _STRIPS), min(columns, _BLOCKS_A_STRIP)
+    strips = []
+    for place in range(count):
+        top = int((place + 0.5) * rows / count) * _JPEG_BLOCK
+        left = place * _STAGGER % count * (columns - length) // max(count - 1, 1) * _JPEG_BLOCK
+        strips.append(pixels[top : top + _JPEG_BLOCK, left : left + length * _JPEG_BLOCK])
+    return np.concatenate(strips)

@@ -32,7 +32,7 @@ from .._tracing import (
 from .documents import Documents
 from .inheritance import Heirs
 from .originals import poses
-from .shelf import Entry, Shelf
+from .shelf import Entry, Shelf, issued_mark
 from .verdicts import Evidence, Naming
 
 _RUNNERS_UP = 5
@@ -141,12 +141,9 @@ class Case:
         stores = [store for store in self._stores if store.key == key]
         is_signed = any(store.signings_with_payload(payload) for store in stores)
         self.is_signed |= is_signed
-        for store in stores:
-            if mark := store.mark_with_payload(payload):
-                return mark, Entry(store, mark.original)
-        if not is_signed:
+        if not (known := issued_mark(stores, key, payload)) and not is_signed:
             self.unknown = payload
-        return None
+        return known
 
     def _place_of(self, mark: Mark, entry: Entry, found: Detection) -> Place | None:
         """That the original shows somewhere is not enough, since a forger can paste in a piece of it."""

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from .._keys import Key
 from .._ledger import Store
 from .._media import FirstFrame, Pages, spread
 from .documents import StoredDocument
-from .shelf import Entry
+from .shelf import issued_mark
 from .verdicts import Findings, rank_of
 
 _TRIES_A_MARK, _UNREAD_PAGES, _CHANGED_PAGES = 3, 4, 3
@@ -35,17 +34,19 @@ def trace_pages(
     for mark in pages.own_marks(keys):
         by_mark.setdefault((mark.key_index, mark.payload), []).append(mark.page or 0)
     for numbers in by_mark.values():
-        any(examine(each).trace.verdict == "traced" for each in _some_of(numbers, _TRIES_A_MARK))
+        for number in _some_of(numbers, _TRIES_A_MARK):
+            if examine(number).trace.verdict == "traced":
+                break
     unread = list(
         filter(pages.can_draw, sorted(set(range(1, pages.count + 1)).difference(*by_mark.values())))
     )
     for number in _some_of(unread, _UNREAD_PAGES):
         examine(number)
-    documents = list(_documents_of([(keys[index], payload) for index, payload in by_mark], stores))
-    for number in (
-        StoredDocument(documents[0]).changed_pages(pages, _CHANGED_PAGES) if len(set(documents)) == 1 else ()
-    ):
-        examine(number)
+    known = filter(None, (issued_mark(stores, keys[index], payload) for index, payload in by_mark))
+    documents = list({entry for _, entry in known if entry.store.is_document(entry.number)})
+    if len(documents) == 1:
+        for number in StoredDocument(documents[0]).changed_pages(pages, _CHANGED_PAGES):
+            examine(number)
     if not found:
         examine(1)  # which raises, since no page can be drawn
     findings = _joined(found)
@@ -58,16 +59,6 @@ def trace_pages(
 
 def _some_of(numbers: list[int], most: int) -> list[int]:
     return [numbers[each - 1] for each in spread(len(numbers), most)] if numbers else []
-
-
-def _documents_of(marks: list[tuple[Key, bytes]], stores: Sequence[Store]) -> Iterator[Entry]:
-    for (key, payload), store in itertools.product(marks, stores):
-        if (
-            store.key == key
-            and (mark := store.mark_with_payload(payload))
-            and store.is_document(mark.original)
-        ):
-            yield Entry(store, mark.original)
 
 
 def _on_page(findings: Findings, number: int) -> Findings:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
-from .._ledger import Signatures, Store
+from .._keys import Key
+from .._ledger import Mark, Signatures, Store
 from .._tracing import Features, Shortlist
 from .originals import StoredOriginal, load_original, load_page
 
@@ -26,6 +27,14 @@ class Entry(NamedTuple):
 
     def load(self) -> StoredOriginal:
         return load_page(*self) if self.page else load_original(self.store, self.number)
+
+
+def issued_mark(stores: Iterable[Store], key: Key, payload: bytes) -> tuple[Mark, Entry] | None:
+    """With its original."""
+    for store in stores:
+        if store.key == key and (mark := store.mark_with_payload(payload)):
+            return mark, Entry(store, mark.original)
+    return None
 
 
 class Shelf:

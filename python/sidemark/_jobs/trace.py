@@ -29,7 +29,7 @@ from .clip_case import ClipCase
 from .clip_trace import films_for, films_in, findings_in, patience_for, sampled, with_mark_read
 from .document_trace import trace_pages
 from .films import FEW_FILMS, StoredFilm, likeliest_films
-from .shelf import Entry, Shelf
+from .shelf import Entry, Shelf, issued_mark
 from .verdicts import (
     Evidence,
     Findings,
@@ -166,14 +166,7 @@ class Tracer:
         return ClipCase(films, share, sum(store.mark_count() for store in self._stores))
 
     def _known(self, found: Detection | None) -> tuple[Mark, Entry] | None:
-        for store in self._stores:
-            if (
-                found
-                and store.key == self._keys[found.key_index]
-                and (mark := store.mark_with_payload(found.payload))
-            ):
-                return mark, Entry(store, mark.original)
-        return None
+        return issued_mark(self._stores, self._keys[found.key_index], found.payload) if found else None
 
 
 def _joined(first: Findings, second: Findings) -> Findings:

@@ -45,6 +45,7 @@ _MAX_PROGRESSIVE_PIXELS = 25_000_000
 
 # Each scan is a pass over the whole picture, and may take only a few bytes. Encoders write about ten.
 _MAX_SCANS = 500
+_PROGRESSIVE = (0xC2, 0xC6, 0xCA, 0xCE)  # frame markers
 _ADOBE_YCCK = 2
 
 
@@ -59,6 +60,11 @@ class JpegSource(Source):
             raise ValueError(f"it has {body[0]} bits a sample, and only 8 are supported")
         self._size = int.from_bytes(body[3:5]), int.from_bytes(body[1:3])
         check_size(*self._size, max_pixels)
+        # The decoder stops after a sequential scan that has every component.
+        in_first_scan = data[self._scan_start + 4 : self._scan_start + 5]
+        self._has_one_scan = in_first_scan == body[5:6] and not any(
+            each.marker in _PROGRESSIVE for each in found
+        )
         self.pixel_count = self._size[0] * self._size[1]
         self.usual_subsampling = subsampling_of(body)
         self.subsampling = self.usual_subsampling or "4:4:4"
@@ -94,7 +100,7 @@ class JpegSource(Source):
     def _decode_whole(self, draft: bool) -> Frame:
         stream = self._stream()
         # The quick count is too high where a video follows the image.
-        if _count_of_scan_markers(stream) > _MAX_SCANS:
+        if not self._has_one_scan and _count_of_scan_markers(stream) > _MAX_SCANS:
             scans = sum(each.marker == START_OF_SCAN for each in segments(self._data))
             if scans > _MAX_SCANS:
                 raise ValueError(f"it has {scans:,} scans, and at most {_MAX_SCANS} are decoded")

@@ -39,8 +39,8 @@ from ..._codecs.video import (
 from ..._errors import AlreadyMarkedError, EmbedError, FileError
 from ..._marking import EVERYTHING, SequenceMarker, staying_put
 from ..._reading import FrameReader
-from ..._spool import Spool
-from ..._streams import NO_PATH, naming
+from ..._spool import spooled_beside
+from ..._streams import naming
 from ..options import MarkOptions
 from ..protocol import EmbedReport, MarkedFile, growth_warnings, progress_hook
 from .checking import Margins, is_enough, margin_warnings, margins_of
@@ -243,8 +243,7 @@ class VideoMarker:
     def _file(self) -> BinaryIO:
         if self._spare_files:
             return self._spare_files.pop()
-        folders = () if self._output is NO_PATH else self._output.parents  # its own may not be made yet
-        return Spool(next(filter(Path.is_dir, folders), None))
+        return spooled_beside(self._output)
 
     def _opened(self, file: BinaryIO) -> VideoFile:
         return replace(self._film, file=file, demuxer=self._container.demuxer)

@@ -46,6 +46,7 @@ class VideoMedium(Medium):
         container = container_of_contents(source.start)
         assert container is not None
         self.container = container
+        self._films: dict[int, VideoFile] = {}  # by threads. Each surveys all packets once.
 
     @staticmethod
     def recognises(start: bytes) -> bool:
@@ -155,7 +156,8 @@ class VideoMedium(Medium):
         _require_pyav()
         from ..._codecs.video import VideoFile
 
-        return VideoFile(self.source.file, self.container.demuxer, self.source.max_pixels, threads)
+        film = VideoFile(self.source.file, self.container.demuxer, self.source.max_pixels, threads)
+        return self._films.setdefault(threads, film)
 
 
 def frames_of(passage: bytes) -> list[Rgb]:
