@@ -1,4 +1,4 @@
-"""Invisible, keyed watermarks for images and video."""
+"""Invisible, keyed watermarks for images, video and PDF."""
 
 from __future__ import annotations
 

@@ -58,7 +58,7 @@ def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> N
     help="Show the version and the SIMD target in use.",
 )
 def _sidemark() -> None:
-    """Hide a short message in an image or a video under a secret key, and read it from an edited copy."""
+    """Hide a short message in an image, video or PDF under a secret key, and read it from an edited copy."""
 
 
 def run(arguments: Sequence[str] | None) -> int:
