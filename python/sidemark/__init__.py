@@ -16,7 +16,7 @@ from ._errors import (
 )
 
 if TYPE_CHECKING:
-    from . import edits, paper, scheme
+    from . import edits, paper, scheme, service
     from ._arrays import embed, extract, extract_all
     from ._credentials import Ingredient
     from ._jobs.embed import EmbedJob, EmbedResult, embed_batch, embed_file
@@ -65,6 +65,7 @@ __all__ = [
     "paper",
     "read_manifest",
     "scheme",
+    "service",
     "verify",
 ]
 

@@ -196,7 +196,8 @@ def quoting(copy, *numbers):
 
 
 def test_quoted_pages_name_nobody_and_shield_no_other_page(office, ledger):
-    copy = issued(ledger, quoting(office.decks["Press"], 1, 2), "Board")
+    copy = issued(ledger, handout := quoting(office.decks["Press"], 1, 2), "Board")
+    assert gist(ledger.trace(shown(handout, 2, 150), KEY))[1] == []
     assert gist(ledger.trace(shown(copy, 2, 150), KEY))[1] == ["Board"]
     assert gist(ledger.trace(shown(office.decks["Press"], 5), KEY))[:3] == ("traced", ["Press"], 5)
 

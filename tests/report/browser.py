@@ -7,7 +7,8 @@ import pytest
 
 
 @contextlib.contextmanager
-def opened(path):
+def launched():
+    """It can reach this machine's loopback, and nothing else."""
     browser_path = (
         shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     )
@@ -15,8 +16,15 @@ def opened(path):
         pytest.skip("needs chromium on the PATH")
     api = pytest.importorskip("playwright.sync_api")
     with api.sync_playwright() as playwright:
-        offline = ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server"]
+        offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
         browser = playwright.chromium.launch(executable_path=browser_path, args=offline)
+        yield browser
+        browser.close()
+
+
+@contextlib.contextmanager
+def opened(path):
+    with launched() as browser:
         # Without the page's own policy, so that the escaping is what is tested.
         page = browser.new_page(bypass_csp=True)
         page.events = []
@@ -24,4 +32,3 @@ def opened(path):
             page.on(event, lambda happened: page.events.append(getattr(happened, "url", repr(happened))))
         page.goto(path.as_uri())
         yield page
-        browser.close()

@@ -12,6 +12,8 @@ import sidemark
 from files.support import encoded
 from image.pictures import KEY, OTHER_KEY, photo
 from sidemark._jobs import admission, case
+from sidemark._jobs.screening import held_in
+from sidemark._ledger import Store
 from sidemark._picture import Raster
 from sidemark._tracing import Footprint, Original, Reference, Suspect, beyond, sightings
 from tracing.conftest import seed_payloads
@@ -131,6 +133,8 @@ def test_a_photograph_too_small_for_features_on_an_unscreened_page(tmp_path):
     page.paste(alices.resize((270, 180), Image.Resampling.NEAREST), (40, 40))
     issue(ledger, page, "Bob")
     as_version_2(ledger)
+    photograph, holder = (case.Entry(Store(ledger.path, KEY), number) for number in (1, 2))
+    assert len(list(held_in(holder.load().reference, photograph, photograph.load(), closely=False))) == 1
     assert "Alice" not in names(ledger, page.crop((40, 40, 310, 220)))
     assert names(ledger, alices) == ["Alice"]
 
@@ -185,7 +189,9 @@ def test_a_blocky_enlargement_of_a_crude_reduction_has_no_finer_detail():
 def test_a_leak_of_the_page_names_nobody_on_it_even_if_screening_missed_them(paged, ledger, monkeypatch):
     query(ledger.path, "DELETE FROM inherited")
     monkeypatch.setattr(case.Case, "_read_blind", lambda *_: None)
-    monkeypatch.setattr(case.Shelf, "likeliest", lambda shelf, _: shelf._entries[::4])  # the photograph first
+    monkeypatch.setattr(
+        case.Shelf, "likeliest_originals", lambda shelf, _: shelf._entries[::4]
+    )  # the photograph first
     monkeypatch.setattr(case, "read_residual", lambda *_: None)
     assert names(ledger, paged.bobs) == ["Bob"]
 

@@ -19,7 +19,7 @@ from files.support import encoded, photo
 from image.pictures import KEY
 from sidemark._format.tables import tables_for
 from sidemark._jobs.originals import load_original
-from sidemark._ledger import Store, database, upkeep
+from sidemark._ledger import Store, sqlite_file, upkeep
 from tracing.scenes import query
 
 PACK = tables_for(KEY).packer.pack
@@ -213,7 +213,7 @@ def test_a_ledger_begun_in_an_empty_file_is_private_and_show_tells_of_one_that_i
     assert (Path("new.db").stat().st_mode & 0o777, command("show --ledger new.db").err) == (0o600, "")
     Path("new.db").chmod(0o640)
     Store(Path("new.db"), KEY).check(create=True)
-    assert not database.is_private(Path("new.db")), "what the owner chose stays"
+    assert not sqlite_file.is_private(Path("new.db")), "what the owner chose stays"
     assert "others can read new.db" in command("show --ledger new.db").err
 
 

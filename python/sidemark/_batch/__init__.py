@@ -2,15 +2,19 @@
 
 from .clashes import refuse_overwriting, refuse_shared_outputs
 from .codec_output import owning_stderr, run_here
+from .cores import usable_cores
 from .journal import Journal, digest_of, discard
 from .last_input import forget_all, shared_marker
 from .listing import Listed, Listing, into_folder, is_folder
+from .processes import LOST, Child
 from .runner import Runner
 from .table import Layout, Row, read_table
 from .tasks import Results, Settled, Step, Task
 from .writer import Copy, Output, Writer, Written, make_folder
 
 __all__ = [
+    "LOST",
+    "Child",
     "Copy",
     "Journal",
     "Layout",
@@ -37,4 +41,5 @@ __all__ = [
     "refuse_shared_outputs",
     "run_here",
     "shared_marker",
+    "usable_cores",
 ]

@@ -20,13 +20,17 @@ from .._errors import SidemarkError
 from .codec_output import Reply
 from .tasks import Task
 
+LOST = (EOFError, OSError, ValueError, pickle.UnpicklingError)
+
 _ATTEMPTS = 2
 _TASKS_PER_WORKER = 8  # results come in order, so the others need work while one is on a large file
 _START = "import sys; sys.path[:] = sys.argv[1:]; from sidemark._batch.worker import serve; serve()"
 _ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class _Child:
+class Child:
+    """One worker. `run` raises one of `LOST` if it dies."""
+
     def __init__(self) -> None:
         try:
             self._process = subprocess.Popen(
@@ -49,6 +53,13 @@ class _Child:
         self._requests.flush()
         return pickle.load(self._replies)
 
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def kill(self) -> None:
+        self._process.kill()
+
     def hang_up(self) -> None:
         with contextlib.suppress(OSError):
             self._requests.close()
@@ -67,7 +78,7 @@ class ProcessPool:
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._threads = ThreadPoolExecutor(workers, thread_name_prefix="sidemark")
-        self._children: dict[int, _Child] = {}
+        self._children: dict[int, Child] = {}
         self._lock = threading.Lock()
         self._closed = False
 
@@ -97,11 +108,11 @@ class ProcessPool:
                 if self._closed:
                     break
                 if thread not in self._children:
-                    self._children[thread] = _Child()
+                    self._children[thread] = Child()
                 child = self._children[thread]
             try:
                 return child.run(task)
-            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            except LOST:
                 with self._lock:
                     del self._children[thread]
                 child.reap()

@@ -17,10 +17,11 @@ from .console import ReaderGoneError, Status, complain, note, one_line_warnings,
 from .embed import embed
 from .extract import extract
 from .issue import issue
+from .serve import serve
 from .sign import sign
 from .tools import demo, evaluate, keygen, reproduce
 from .trace import trace
-from .upkeep import export, forget, show
+from .upkeep import copy, export, forget, show
 from .verify import verify
 
 
@@ -42,6 +43,8 @@ def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> N
         show,
         export,
         forget,
+        copy,
+        serve,
         evaluate,
         reproduce,
         demo,

@@ -12,7 +12,7 @@ from .._atomic import checked_path
 from .._batch import Copy, Runner
 from .._jobs.issue import COLLUDERS, Issuer
 from .._jobs.recipients import as_names, read_recipients
-from .._ledger import Store
+from .._ledger import Store, location_of
 from .._media import Wanted
 from . import options, pipes
 from .console import Status, note
@@ -86,7 +86,7 @@ def issue(
     marking, signer = options.marking_and_signer(**for_marking)
     runner = Runner(workers=workers, scheduler=scheduler, threads=marking.threads)
     issuer = Issuer(
-        Store(checked_path(ledger_file), marking.key),
+        Store(location_of(ledger_file), marking.key),
         runner,
         marking,
         signer,

@@ -75,13 +75,43 @@ def original(meaning: str) -> Callable[[_Command], _Command]:
 
 
 def ledger(meaning: str) -> Callable[[_Command], _Command]:
-    return click.option("--ledger", "ledger_file", required=True, type=PATH, metavar="FILE", help=meaning)
+    return click.option("--ledger", "ledger_file", required=True, type=PATH, metavar="LEDGER", help=meaning)
 
 
 def ledgers(meaning: str, *, required: bool) -> Callable[[_Command], _Command]:
     return click.option(
-        "--ledger", "ledger_files", multiple=True, required=required, type=PATH, metavar="FILE", help=meaning
+        "--ledger",
+        "ledger_files",
+        multiple=True,
+        required=required,
+        type=PATH,
+        metavar="LEDGER",
+        help=meaning,
     )
+
+
+private_key = _together(
+    click.option("--private-key", type=PATH, metavar="KEY.pem", help="That certificate's key."),
+    click.option(
+        "--signer-command",
+        metavar="COMMAND",
+        help="Or a command that reads bytes and writes their signature.",
+    ),
+)
+trusting = _together(
+    click.option(
+        "--trust",
+        type=PATH,
+        metavar="ROOTS.pem",
+        help="The root certificates of signers.  [default: none]",
+    ),
+    click.option(
+        "--timestamp-trust",
+        type=PATH,
+        metavar="ROOTS.pem",
+        help="Those of timestamp servers.  [default: as --trust]",
+    ),
+)
 
 
 def signing(*, required: bool) -> Callable[[_Command], _Command]:
@@ -93,12 +123,7 @@ def signing(*, required: bool) -> Callable[[_Command], _Command]:
             metavar="CHAIN.pem",
             help="The signer's certificate, and then any intermediates.",
         ),
-        click.option("--private-key", type=PATH, metavar="KEY.pem", help="That certificate's key."),
-        click.option(
-            "--signer-command",
-            metavar="COMMAND",
-            help="Or a command that reads bytes and writes their signature.",
-        ),
+        private_key,
         click.option(
             "--source-type",
             type=click.Choice(SOURCE_TYPES),

@@ -9,10 +9,9 @@ from typing import Any
 
 import click
 
-from .._atomic import checked_path
 from .._batch import Copy, Runner, discard
 from .._jobs.sign import Signer
-from .._ledger import Store
+from .._ledger import Store, location_of
 from .._media import Wanted
 from . import options, pipes
 from .console import Status, note
@@ -69,7 +68,7 @@ def sign(
     marking, manifest_signer = options.marking_and_signer(**for_marking)
     assert manifest_signer is not None
     signer = Signer(
-        Store(checked_path(ledger_file), marking.key),
+        Store(location_of(ledger_file), marking.key),
         Runner(workers=workers, scheduler=scheduler, threads=marking.threads),
         marking,
         manifest_signer,

@@ -13,6 +13,7 @@ from .._batch import Runner
 from .._errors import SidemarkError
 from .._jobs.trace import Tracer
 from .._jobs.verdicts import Recipient, Trace
+from .._ledger import location_of
 from .._media import Wanted
 from .._streams import FileInput
 from . import options, pipes
@@ -74,7 +75,7 @@ def trace(
 
     keys = [options.load_key(name) for name in key_files or [None]]
     tracer = Tracer(
-        list(map(checked_path, ledger_files)),
+        list(map(location_of, ledger_files)),
         keys,
         None if original is None else checked_path(original),
         threads,

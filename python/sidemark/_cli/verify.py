@@ -8,11 +8,11 @@ from pathlib import Path
 
 import click
 
-from .._atomic import checked_path
 from .._batch import Runner
 from .._credentials import Ingredient, Roots, is_generated
 from .._errors import SidemarkError
 from .._jobs.verify import Verification, Verifier
+from .._ledger import location_of
 from .._media import Wanted
 from . import options, pipes
 from .console import Status, about_alterations, complain, say, say_json, warn
@@ -24,18 +24,7 @@ from .console import Status, about_alterations, complain, say, say_json, warn
 @options.ledgers(
     "The record of signed pictures, to recover credentials from. Repeat it for several.", required=False
 )
-@click.option(
-    "--trust",
-    type=options.PATH,
-    metavar="ROOTS.pem",
-    help="The root certificates of signers.  [default: none]",
-)
-@click.option(
-    "--timestamp-trust",
-    type=options.PATH,
-    metavar="ROOTS.pem",
-    help="Those of timestamp servers.  [default: as --trust]",
-)
+@options.trusting
 @options.other_media
 @options.as_json
 @options.resources
@@ -60,7 +49,7 @@ def verify(
     A mark that was copied onto a different picture gives 1.
     """
     keys = [options.load_key(name) for name in key_files or [None] * bool(ledger_files)]
-    ledgers, roots = list(map(checked_path, ledger_files)), Roots.load(trust, timestamp_trust)
+    ledgers, roots = list(map(location_of, ledger_files)), Roots.load(trust, timestamp_trust)
     work = Verifier(ledgers, keys, roots, threads, max_pixels).verify
     with pipes.each_input(
         inputs, work, Runner(workers=workers, threads=threads), Wanted(videos, documents)

@@ -13,7 +13,7 @@ from .containers import (
 from .conversion import asked_format, check_frame_count, output_format
 from .first_frame import FirstFrame, first_frame_of, in_range
 from .fitting import fitted_frames, naming_frame
-from .formats import IMAGE_SUFFIXES, Format, format_of_contents
+from .formats import IMAGE_SUFFIXES, SIGNATURE_BYTES, Format, format_of_contents
 from .inputs import Input
 from .limits import max_frames
 from .metadata import CREDENTIALS_NOT_KEPT, holds_picture, not_kept
@@ -27,6 +27,7 @@ __all__ = [
     "CONTAINERS",
     "CREDENTIALS_NOT_KEPT",
     "IMAGE_SUFFIXES",
+    "SIGNATURE_BYTES",
     "VIDEO_SUFFIXES",
     "Container",
     "Encoder",

@@ -54,6 +54,18 @@ def verifies(key: object, signature: bytes, data: bytes, digest: str, pss_salt: 
     return True
 
 
+def signature_of(private_key: object, data: bytes) -> bytes:
+    """Under the algorithm that Sidemark signs with, and as COSE and JWS hold it."""
+    if isinstance(private_key, ec.EllipticCurvePrivateKey):
+        digest = HASHES[f"sha{_CURVES[private_key.curve.name][2:]}"]
+        return as_in_cose(private_key.public_key(), private_key.sign(data, ec.ECDSA(digest)))
+    if isinstance(private_key, rsa.RSAPrivateKey):
+        digest = HASHES["sha256"]
+        return private_key.sign(data, padding.PSS(padding.MGF1(digest), digest.digest_size), digest)
+    assert isinstance(private_key, ed25519.Ed25519PrivateKey)
+    return private_key.sign(data)
+
+
 def verifies_in_cose(key: object, algorithm: str, signature: bytes, data: bytes) -> bool:
     """COSE holds ECDSA's two numbers side by side, and gives PSS a salt as long as the hash."""
     if (algorithm_for(key) or "")[:2] != algorithm[:2]:

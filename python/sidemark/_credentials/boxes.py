@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import brotli
-
 _LARGEST_MANIFEST = 2**26  # once it is decompressed
 _LABEL_START = 17  # in a description box, after its type and its flags
 
@@ -32,6 +30,22 @@ def signed_claims(store: bytes) -> dict[str, SignedClaim]:
     return claims
 
 
+class Manifest(NamedTuple):
+    label: str
+    store: bytes  # with no other manifest
+
+
+def active_manifest(store: bytes) -> Manifest:
+    """The last of a store. Raises ValueError if that is malformed."""
+    ((_, root),) = _boxes(store)
+    description, *_, active = _boxes(root)
+    return Manifest(_labelled(active[1])[0], _box(b"jumb", _box(*description) + _box(*active)))
+
+
+def _box(kind: bytes, body: bytes) -> bytes:
+    return (8 + len(body)).to_bytes(4) + kind + body
+
+
 def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     """The type and the body of each."""
     start = 0
@@ -49,6 +63,8 @@ def _labelled(superbox: bytes) -> tuple[str, list[tuple[bytes, bytes]]]:
 
 
 def _decompressed(data: bytes) -> bytes:
+    import brotli  # which needs the extra
+
     try:
         return bytes(brotli.Decompressor().process(data, output_buffer_limit=_LARGEST_MANIFEST))
     except brotli.error as error:

@@ -4,6 +4,7 @@ The modules are offered whole, so that a program loads only the jobs that it use
 """
 
 __all__ = [
+    "check",
     "embed",
     "extract",
     "issue",

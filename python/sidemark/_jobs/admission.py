@@ -12,7 +12,7 @@ from .._reading import Reader
 from .._tracing import Original, Reference, opencv_threads
 from .documents import packed_document
 from .films import packed_film
-from .originals import packed
+from .originals import packed, packed_small
 
 
 def admit(path: Path, medium: Medium, options: MarkOptions, verb: Literal["issue", "sign"]) -> Packed:
@@ -39,4 +39,4 @@ def admit(path: Path, medium: Medium, options: MarkOptions, verb: Literal["issue
             raise marked
         reference = Reference.of(frame.raster)
         Original(reference, key)  # refuses a picture that cannot hold a mark
-        return packed(reference, frame.orientation)
+        return (packed if verb == "issue" else packed_small)(reference, frame.orientation)

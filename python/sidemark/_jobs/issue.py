@@ -36,7 +36,7 @@ from .._batch import (
 from .._credentials import ManifestSigner, check_signable
 from .._errors import InputError, SidemarkError
 from .._format import tables_for
-from .._ledger import Packed, Reserved, Store
+from .._ledger import Packed, Reserved, Store, file_of
 from .._media import IMAGES_ONLY, MarkOptions, Wanted
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
@@ -107,7 +107,7 @@ class Issuer:
     def one(self, source: FileInput, destination: FileOutput, recipient: str, format: str | None) -> Copy:
         """One copy, in a folder that is made if need be."""
         output = self._writer.lone(source, destination, format, self._options.max_pixels)
-        refuse_overwriting([output.path], [output.source, *self._own_files], self._store.path)
+        refuse_overwriting([output.path], [output.source, *self._own_files], file_of(self._store.location))
         self._store.check(create=True)
         (admitted,) = self._admitted([_Source(output.source, Path(output.path.name), lone=output)])
         (copy,) = self._copies([(admitted, [(recipient, output.path)])], 1)
@@ -123,7 +123,7 @@ class Issuer:
         sources = [_Source(each.path, each.output.relative_to(folder), each.problem) for each in files]
         outputs = (own / source.name for own in folders for source in sources)
         refuse_overwriting(
-            outputs, [*(source.path for source in sources), *self._own_files], self._store.path
+            outputs, [*(source.path for source in sources), *self._own_files], file_of(self._store.location)
         )
         count = len(sources) * len(recipients)
         share = min(math.ceil(count / self._runner.width), _MOST_TO_SIGN if self._signer else _MOST_IN_A_TASK)
@@ -144,7 +144,8 @@ class Issuer:
             given = self._runner.locate(source.input) if isinstance(source.input, Path) else source.input
             sha256 = sha256_of_input(given)
             source = source._replace(sha256=sha256 or "", original=self._store.original_with(sha256) or 0)
-            if source.problem or (source.original and self._store.is_screened(source.original)):
+            is_known = bool(source.original) and not self._store.has_small_record(source.original)
+            if source.problem or (is_known and self._store.is_screened(source.original)):
                 return source, Settled(source.problem)
             copies = (source.lone.path, source.lone.format) if source.lone else (source.name, None)
             work = partial(
@@ -152,7 +153,7 @@ class Issuer:
                 given,
                 sha256,
                 self._options,
-                is_known=bool(source.original),
+                is_known=is_known,
                 copies=copies,
                 signs=bool(self._signer),
             )

@@ -15,7 +15,7 @@ from .._errors import SidemarkError
 from .._ledger import Reserved, Store
 from .._media import EmbedReport, Marker, MarkOptions, Medium, ReadOptions, open_medium
 from .originals import open_original
-from .signed_copy import Unsigned, sign_copy
+from .signed_copy import Unsigned, names_of, sign_copy
 
 
 class Done(NamedTuple):
@@ -137,7 +137,9 @@ def sign_and_write(
         try:
             signed = sign_copy(copy, marked.parent, output.path, signer, options, is_issued=True)
             output.make_way()
-            store.add_signing(signed.signing._replace(original=original))
+            store.add_signing(
+                signed.signing._replace(original=original), names_of(signed.signing, options.key)
+            )
             output.write(signed.data)
         except SidemarkError as error:
             return type(error)(f"{output.path}: {error}")

@@ -14,7 +14,17 @@ from .._batch import Runner
 from .._credentials import Roots, SigningFunction
 from .._errors import InputError
 from .._keys import Key
-from .._ledger import Store, Summary, export_csv, forget_original, forget_recipient, summary_of
+from .._ledger import (
+    Location,
+    Store,
+    Summary,
+    copy_ledger,
+    export_csv,
+    forget_original,
+    forget_recipient,
+    location_of,
+    summary_of,
+)
 from .._media import EmbedReport, FirstFrame, MarkOptions, check_arguments, in_hand
 from .._picture import DEFAULT_MAX_PIXELS
 from .._reading import as_keys
@@ -32,28 +42,33 @@ from .verify import Verification, Verifier
 
 
 class Ledger:
-    """A file that records who got which copy of which picture, and the credentials of signed pictures.
+    """The record of who got which copy of which picture, and the credentials of signed pictures.
 
     `issue` and `trace` need the `trace` extra, and `sign` and `verify` the `c2pa` extra. The file holds an
     unmarked, reduced copy of every original, so keep it as private as the key. The first `issue` or `sign`
     makes it, and binds it to that key. Any number of threads and processes may use it at once.
+    `path` may instead be a string with a `postgresql://` address, which needs the `postgres` extra.
     """
 
     def __init__(self, path: PathLike) -> None:
-        self._path = checked_path(path).absolute()
+        location = location_of(path)
+        self._location = location.absolute() if isinstance(location, Path) else location
 
     @property
     def path(self) -> Path:
-        return self._path
+        """The file. A ledger on a server has none."""
+        if isinstance(self._location, Path):
+            return self._location
+        raise InputError(f"the ledger {self._location} is on a server, and has no path")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Every call commits its own work and leaves nothing open."""
+        """Every call commits its own work and leaves no file open."""
 
     def __repr__(self) -> str:
-        return f"sidemark.Ledger({str(self._path)!r})"
+        return f"sidemark.Ledger({str(self._location)!r})"
 
     def issue(
         self,
@@ -90,7 +105,7 @@ class Ledger:
         )
         name, signing = as_name(recipient), (certificate, private_key, source_type, timestamp_server)
         signer = signer_for(*signing, options) if any(each is not None for each in signing) else None
-        store, runner = Store(self._path, key), Runner(workers=1, threads=threads)
+        store, runner = Store(self._location, key), Runner(workers=1, threads=threads)
         issued = Issuer(store, runner, options, signer, colluders=colluders, force=force).one(
             source, destination, name, format
         )
@@ -153,7 +168,7 @@ class Ledger:
             key, strength, psnr, quality, strip_metadata, threads, max_pixels, flatten=flatten
         )
         signer = signer_for(certificate, private_key, source_type, timestamp_server, options)
-        store, runner = Store(self._path, key), Runner(workers=1, threads=threads)
+        store, runner = Store(self._location, key), Runner(workers=1, threads=threads)
         signed = Signer(store, runner, options, signer, force=force).one(source, destination, format)
         if signed.error:
             raise signed.error
@@ -182,10 +197,10 @@ class Ledger:
 
     def summary(self) -> Summary:
         """What the ledger holds."""
-        return summary_of(self._path)
+        return summary_of(self._location)
 
     def forget(self, *, recipient: str | None = None, original: FileInput | None = None) -> int:
-        """Erase a recipient or an original from the file, and count the copies and signed files that go.
+        """Erase a recipient or an original from the ledger, and count the copies and signed files that go.
 
         Those can no longer be traced or recovered. `original` is the input's bytes, or its path, where the
         file need not be any more. Raises InputError if the ledger has no such recipient or original.
@@ -193,21 +208,29 @@ class Ledger:
         if (recipient is None) == (original is None):
             raise InputError("forget takes either a recipient or an original")
         if original is None:
-            return forget_recipient(self._path, as_name(recipient))
+            return forget_recipient(self._location, as_name(recipient))
         given = in_hand(checked_path(original) if isinstance(original, str) else original, DEFAULT_MAX_PIXELS)
-        path, store = given if isinstance(given, Path) else None, Store.without_key(self._path)
+        path, store = given if isinstance(given, Path) else None, Store.without_key(self._location)
         return forget_original(
-            self._path, sha256_of_input(given), path, lambda number: screen_without_key(Entry(store, number))
+            self._location,
+            sha256_of_input(given),
+            path,
+            lambda number: screen_without_key(Entry(store, number)),
         )
 
     def export(self, destination: PathLike, *, force: bool = False) -> int:
         """Write a CSV file with a row for each copy, and return their number."""
-        return export_csv(self._path, checked_path(destination), force=force)
+        return export_csv(self._location, checked_path(destination), force=force)
 
-    def _with(self, others: Sequence[Ledger | PathLike]) -> list[Path]:
+    def copy_to(self, destination: Ledger | PathLike) -> None:
+        """Copy the whole ledger into an empty one: a new file, or a `postgresql://` address."""
+        copy_ledger(*self._with([destination]))
+
+    def _with(self, others: Sequence[Ledger | PathLike]) -> list[Location]:
         if not isinstance(others, list | tuple):
             raise InputError(f"other_ledgers must be a list, not {type(others).__name__}")
-        return [
-            self._path,
-            *(each.path if isinstance(each, Ledger) else checked_path(each).absolute() for each in others),
-        ]
+        return locations_of([self, *others])
+
+
+def locations_of(ledgers: Sequence[Ledger | PathLike]) -> list[Location]:
+    return [(each if isinstance(each, Ledger) else Ledger(each))._location for each in ledgers]

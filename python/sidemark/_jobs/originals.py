@@ -22,6 +22,7 @@ from .._streams import name_of
 from .._tracing import Features, Reference, signatures
 
 _PAGE_QUALITY = 75
+_SMALL_BYTES, _SMALL_QUALITIES = 110_000, (5, 95)
 
 
 def sha256_of_input(source: Path | bytes) -> str | None:
@@ -59,6 +60,21 @@ def packed(reference: Reference, orientation: int) -> Packed:
     )
 
 
+def packed_small(reference: Reference, orientation: int) -> Packed:
+    """For a picture that is only signed. Its mark says where it lies, so it needs no features."""
+    picture, (lowest, highest), best = Image.fromarray(reference.pixels), _SMALL_QUALITIES, b""
+    quality = highest
+    while lowest <= highest:
+        picture.save(file := io.BytesIO(), "JPEG", quality=quality)
+        if file.tell() <= _SMALL_BYTES or quality == _SMALL_QUALITIES[0]:
+            best, lowest = file.getvalue(), quality + 1
+        else:
+            highest = quality - 1
+        quality = (lowest + highest) // 2
+    bits = signatures(reference.features)
+    return Packed(*reference.size, orientation, bits, reference.reduction, reference.digest, b"", b"", best)
+
+
 class StoredOriginal(NamedTuple):
     path: Path
     orientation: int
@@ -92,11 +108,13 @@ def load_original(store: Store, number: int) -> StoredOriginal:
             np.frombuffer(own.points, "<f4").astype(np.float32).reshape(-1, 2),
             np.frombuffer(own.descriptors, np.uint8).reshape(len(own.points) // 8, 128),
         )
-        with Image.open(io.BytesIO(own.png), formats=["PNG"]) as picture:
+        with Image.open(io.BytesIO(own.png), formats=["PNG", "JPEG"]) as picture:
             pixels = np.array(picture.convert("RGB"))
     except (OSError, TypeError, ValueError, SyntaxError) as error:
         raise store.damaged(f"original {number} cannot be read") from error
-    reference = Reference(pixels, own.reduction, (own.width, own.height), own.pixel_digest, features)
+    reference = Reference(
+        pixels, own.reduction, (own.width, own.height), own.pixel_digest, features if own.points else None
+    )
     return StoredOriginal(path, own.orientation, reference)
 
 

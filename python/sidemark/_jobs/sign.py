@@ -34,14 +34,14 @@ from .._batch import (
 )
 from .._credentials import Asset, ManifestSigner, check_signable
 from .._errors import SidemarkError
-from .._ledger import Packed, Store
+from .._ledger import Packed, Store, file_of
 from .._media import IMAGES_ONLY, MarkOptions, Wanted, open_medium
 from .._streams import FileInput, FileOutput
 from .._tracing import require_opencv
 from .admission import admit
 from .originals import label_of, open_original, sha256_of_input
 from .screening import Screening, screen
-from .signed_copy import Unsigned, sign_copy
+from .signed_copy import Unsigned, names_of, sign_copy
 
 _IDENTIFIER_BYTES = 8  # the shortest class of payload, which survives the most
 
@@ -69,11 +69,12 @@ class Signer:
         resume: bool = False,
     ) -> None:
         require_opencv()
-        self._has_ledger = os.path.lexists(store.path)
-        if self._has_ledger:
+        file = file_of(store.location)
+        self._has_ledger = file is None or os.path.lexists(file)
+        if file is None or self._has_ledger:
             store.check(create=True)
         else:
-            check_writable(store.path, force=True)
+            check_writable(file, force=True)
         self._store, self._options, self._signer = store, options, signer
         facts = {**options.settings, **signer.facts}
         self._writer = Writer(
@@ -83,7 +84,9 @@ class Signer:
     def one(self, source: FileInput, destination: FileOutput, format: str | None) -> Copy:
         """One file, in a folder that is made if need be."""
         output = self._writer.lone(source, destination, format, self._options.max_pixels)
-        refuse_overwriting([output.path], [*self._signer.identity.files, output.source], self._store.path)
+        refuse_overwriting(
+            [output.path], [*self._signer.identity.files, output.source], file_of(self._store.location)
+        )
         outcome = run_here(self._task(output))
         if isinstance(outcome, SidemarkError):
             return Copy(output.source, output.path, error=outcome)
@@ -96,7 +99,7 @@ class Signer:
         files = Listing(given, wanted, leaving_out=journal.parent if journal else None)
         refuse_shared_outputs(files, on_any_disk=True)
         inputs = itertools.chain(self._signer.identity.files, (each.path for each in files))
-        refuse_overwriting((each.output for each in files), inputs, self._store.path)
+        refuse_overwriting((each.output for each in files), inputs, file_of(self._store.location))
         if files.count > 1:
             self._signer.try_key()
         writer = replace(
@@ -176,7 +179,7 @@ def _sign(
     elif not store.is_screened(original):
         screening = screen(source, store, options, original)
         store.add_screening(original, screening.inherited)
-    store.add_signing(signed.signing._replace(original=original))
+    store.add_signing(signed.signing._replace(original=original), names_of(signed.signing, options.key))
     output.write(signed.data)
     report = replace(signed.report, warnings=(*signed.report.warnings, *screening.warnings))
     return Written(copy.payload, report, output.receipt(sha256))

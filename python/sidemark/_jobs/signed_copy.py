@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._atomic import Contents
-from .._credentials import Asset, Identity, ManifestSigner, SigningFunction, Statement
+from .._credentials import Asset, Identity, ManifestSigner, SigningFunction, Statement, active_manifest
 from .._errors import EmbedError, InputError
 from .._keys import Key
 from .._ledger import Signing
@@ -55,6 +55,12 @@ def binding_for(payload: bytes, key: Key, *, is_issued: bool) -> bytes:
     if not is_issued:
         return payload
     return hmac.digest(key._derive("binding", _SUBKEY_VERSION), payload, "sha256")[:_BINDING_BYTES]
+
+
+def names_of(signing: Signing, key: Key) -> list[str]:
+    """Under which others may ask for it: its manifest's label, and in hex a binding that is no payload."""
+    binding = binding_for(signing.payload, key, is_issued=signing.is_issued)
+    return [active_manifest(signing.manifests).label, *[binding.hex()] * signing.is_issued]
 
 
 def sign_copy(

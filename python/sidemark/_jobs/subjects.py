@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from .._credentials import Gaps
+from .._errors import FileError
 from .._keys import Key
 from .._ledger import Store
-from .._media import Footage, Medium, Pages, ReadOptions, TimedFrame
+from .._media import FirstFrame, Footage, Medium, Pages, ReadOptions, TimedFrame
+from .._picture import Raster
 from .._reading import Detection, Reader, Search
 from .._tracing import (
     ClipAlterations,
@@ -37,6 +39,8 @@ class Changes(NamedTuple):
 
 
 class Subject:
+    """It notes what a public detector may tell besides the verdict."""
+
     def __init__(self, medium: Medium, keys: Sequence[Key], threads: int) -> None:
         self.medium, self._keys, self._threads = medium, keys, threads
         self._footage: Footage | None = medium.footage(threads)
@@ -44,6 +48,21 @@ class Subject:
         self._still = None if self._footage or self._pages else medium.whole(salvage=True)
         self._reader = Reader(keys, threads=threads) if keys else None  # its searches share one bound
         self.damage = self._still and self._still.frame.damage
+        self.is_marked = False
+        self.notes: list[str] = []  # which name no file, payload or person of a ledger
+        self._outlined: Raster | None = None
+
+    def picture(self) -> FirstFrame:
+        """The frame or page on which alterations were outlined, or else the first."""
+        if self._still:
+            return self._still.frame
+        if self._footage:
+            frames = (each.raster for each in self._footage.frames(0))
+            if not (raster := self._outlined or next(frames, None)):
+                raise FileError(f"{self.medium.source.name}: the video has no frame")
+            return FirstFrame(raster, self._footage.orientation)
+        assert self._pages is not None
+        return FirstFrame(self._outlined or self._pages.picture(1))
 
     def effect_of(self, gaps: Gaps) -> tuple[Literal["identical", "edited"] | None, str | None]:
         if self._still:
@@ -54,9 +73,12 @@ class Subject:
         if self._reader is None:
             return None
         if self._still:
-            return self._reader.first(self._still.frame.raster, search)
-        options = ReadOptions(key=self._keys, search=search, threads=self._threads)
-        return next(iter(self.medium.marks(options)), None)
+            found = self._reader.first(self._still.frame.raster, search)
+        else:
+            options = ReadOptions(key=self._keys, search=search, threads=self._threads)
+            found = next(iter(self.medium.marks(options)), None)
+        self.is_marked |= found is not None
+        return found
 
     def changes(self, found: Detection, store: Store, original: int) -> Changes | None:
         """None unless the mark lies on its original, of which a forger may paste in a piece elsewhere.
@@ -69,7 +91,8 @@ class Subject:
             documents, entry = Documents(), Entry(store, original)
             if self._pages and (document := documents.of(entry)):
                 return self._beside_document(found, self._pages, document)
-            suspect = Suspect(next(self._frames_at(found)).raster)
+            self._outlined = next(self._frames_at(found)).raster
+            suspect = Suspect(self._outlined)
             for _, pose, comparison in documents.under_mark(entry, suspect, found):
                 return Changes(altered_places(pose.reference, comparison.alignment))
         return None
@@ -87,7 +110,8 @@ class Subject:
                 warnings.append(f"page {number} is none of the signed document's")
             elif places := altered_places(shown.original.reference, shown.comparison.alignment):
                 warnings.append(f"page {number} was altered")
-                altered = altered or places
+                if not altered:
+                    altered, self._outlined = places, suspect.raster
             shows_any |= bool(shown)
         if pages.count != document.count:
             warnings.append(f"it has {pages.count} pages, and the signed document had {document.count}")
@@ -117,6 +141,7 @@ class Subject:
             sampled(footage, _COMPARED_FRAMES, _WIDEST_SPACING) if footage else self._frames_at(found)
         ):
             match = follower.match(Suspect(frame.raster), frame.start, patience)
+            self._outlined = self._outlined if alterations.outlines() else frame.raster
             alterations.add(match, frame.start)
             foreign += 0 if match else frame.end - frame.start
         if footage is None or foreign < min(_NOTABLE_SHARE * footage.seconds, _WIDEST_SPACING):

@@ -11,7 +11,7 @@ from pathlib import Path
 from .._batch import digest_of
 from .._errors import InputError
 from .._keys import Key
-from .._ledger import Mark, stores_for
+from .._ledger import Location, Mark, stores_for
 from .._media import FirstFrame, Footage, Medium, Pages, ReadOptions, TimedFrame, open_medium
 from .._reading import Detection, Search
 from .._streams import FileInput
@@ -48,7 +48,7 @@ class Tracer:
 
     def __init__(
         self,
-        ledgers: Sequence[Path],
+        ledgers: Sequence[Location],
         keys: Sequence[Key],
         original: Path | None,
         threads: int,
@@ -75,7 +75,7 @@ class Tracer:
                     if likeness(picture, entry.load().reference) != "different"
                 ]
         if not entries:
-            ledgers = " or ".join(str(store.path) for store in self._stores)
+            ledgers = " or ".join(str(store.location) for store in self._stores)
             raise InputError(f"the ledger {ledgers} has no copies of {path}")
         return entries
 

@@ -19,8 +19,8 @@ from .._credentials import (
 )
 from .._errors import FileError, InputError
 from .._keys import Key
-from .._ledger import Signing, Store, stores_for
-from .._media import open_medium
+from .._ledger import Location, Signing, Store, stores_for
+from .._media import Medium, open_medium
 from .._picture import DEFAULT_MAX_PIXELS, check_size
 from .._reading import Detection
 from .._streams import FileInput
@@ -98,7 +98,7 @@ class Verifier:
     """Each ledger finds its key. With no keys, only embedded credentials are checked."""
 
     def __init__(
-        self, ledgers: Sequence[Path], keys: Sequence[Key], roots: Roots, threads: int, max_pixels: int
+        self, ledgers: Sequence[Location], keys: Sequence[Key], roots: Roots, threads: int, max_pixels: int
     ) -> None:
         if ledgers:
             require_opencv()
@@ -107,9 +107,24 @@ class Verifier:
 
     def verify(self, source: FileInput) -> Verification:
         with open_medium(source, self._max_pixels) as medium:
-            return self._verify(Subject(medium, self._keys, self._threads))
+            return self.verify_subject(self.subject_of(medium))
 
-    def _verify(self, file: Subject) -> Verification:
+    def subject_of(self, medium: Medium) -> Subject:
+        return Subject(medium, self._keys, self._threads)
+
+    def signings_of(self, file: Subject) -> list[Signing]:
+        """Those whose mark it carries, unless that was copied onto it."""
+        found = file.mark("normal") or file.mark("deep")
+        if found is None and file.damage:
+            raise file.damage
+        if not (found and (recovered := self._recover(file, found)) and recovered.picture != "different"):
+            return []
+        every = (
+            each for store in self._stores_of(found) for each in store.signings_with_payload(found.payload)
+        )
+        return [recovered.signing, *(each for each in every if each != recovered.signing)]
+
+    def verify_subject(self, file: Subject) -> Verification:
         contents, media_type = file.medium.contents()
         if media_type.startswith("video/") and media_type not in SIGNED_VIDEO and not self._stores:
             raise InputError(
@@ -120,6 +135,7 @@ class Verifier:
         if embedded.credentials:
             picture, remark = file.effect_of(embedded.gaps)
             if picture:
+                file.notes += [remark] if remark else []
                 own = _verification("embedded", embedded.credentials, picture, [remark] if remark else [])
                 return self._beside_the_mark(own, file, embedded.credentials)
             embedded = embedded._replace(problem=f"are not valid: {remark}")
@@ -127,6 +143,7 @@ class Verifier:
 
     def _from_the_mark(self, file: Subject, embedded: Embedded) -> Verification:
         warnings = [f"its own credentials {embedded.problem}"] if embedded.problem else []
+        file.notes += warnings
         found = file.mark("normal") or file.mark("deep")
         if found is None and file.damage:  # "no credentials" would claim too much
             raise file.damage
@@ -142,6 +159,7 @@ class Verifier:
             if (lapse := recovered.credentials.standing.lapse) and lapse not in (embedded.problem or ""):
                 warnings.append(lapse)
             warnings += recovered.changes.warnings
+            file.notes += filter(None, [lapse, *recovered.changes.warnings])
             result = _verification("recovered", recovered.credentials, recovered.picture, warnings)
             result = replace(
                 result, signed_file=_file_of(recovered.signing), altered=recovered.changes.altered
@@ -156,6 +174,7 @@ class Verifier:
         """The signature covers these bytes, whatever the mark says. But a mark may tell another story."""
         sha256 = file.medium.sha256() if self._stores else ""
         if signing := next(filter(None, (store.signing_of_file(sha256) for store in self._stores)), None):
+            file.is_marked = True  # it was read back when it was signed
             return replace(own, signed_file=_file_of(signing))
         if not self._keys:
             return own
@@ -187,6 +206,9 @@ class Verifier:
         warnings.append(
             f"its mark is that of {_file_of(recovered.signing) or 'an issued copy'}, "
             f"which has other credentials; this is {relation[recovered.picture]}"
+        )
+        file.notes.append(
+            f"its mark is that of a file with other credentials; this is {relation[recovered.picture]}"
         )
         # Whoever strips credentials and signs anew must not hide what the first signer declared.
         is_hidden = (

@@ -11,11 +11,12 @@ from pathlib import Path
 from .._atomic import write_atomically
 from .._errors import FileError
 from .database import transaction
+from .locations import Location, identity_of
 
 _COLUMNS = ("recipient", "payload", "time", "original", "output", "output_sha256")
 _COPIES = """SELECT name, payload, time, path, output, copies.sha256 FROM copies
     JOIN marks ON marks.id = mark JOIN recipients ON recipients.id = recipient
-    JOIN originals ON originals.id = original ORDER BY copies.rowid"""
+    JOIN originals ON originals.id = original"""
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NO_TEXT = re.compile(rf"[\W\d_]|(true|false)$|({_MONTH})[a-z]*\W*\d", re.IGNORECASE)
 
@@ -25,17 +26,19 @@ def as_cell(text: str) -> str:
     return f"'{text}" if _NO_TEXT.match(text) else text
 
 
-def export_csv(ledger: Path, destination: Path, *, force: bool) -> int:
+def export_csv(ledger: Location, destination: Path, *, force: bool) -> int:
     """Returns the number of copies."""
     text, count = io.StringIO(), 0
     table = csv.writer(text, quoting=csv.QUOTE_ALL)
     table.writerow(_COLUMNS)
     with transaction(ledger, writes=False) as database:
-        for name, payload, time, original, output, sha256 in database.execute(_COPIES):
+        for name, payload, time, original, output, sha256 in database.stream(
+            f"{_COPIES} ORDER BY {database.in_order_of_writing}"
+        ):
             paths = os.fsdecode(original), os.fsdecode(output)  # absolute, or a lone hyphen
             table.writerow((as_cell(name), f"0x{payload.hex()}", time, *paths, sha256))
             count += 1
-    if os.path.realpath(destination) == os.path.realpath(ledger):
+    if identity_of(destination) == identity_of(ledger):
         raise FileError(f"cannot write {destination}: it is the ledger")
     # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
     write_atomically(

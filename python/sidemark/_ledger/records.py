@@ -21,7 +21,7 @@ class Packed(NamedTuple):
     pixel_digest: bytes
     points: bytes
     descriptors: bytes
-    png: bytes
+    png: bytes  # or a JPEG, with no points, for a picture that was only signed
     passages: Contents = b""  # of a film or a document
 
 

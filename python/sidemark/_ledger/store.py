@@ -5,9 +5,7 @@ from __future__ import annotations
 import contextlib
 import datetime
 import hmac
-import os
 import secrets
-import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,18 +13,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import FileError, InputError
+from .._errors import InputError
 from .._keys import Key
+from .connection import Connection, LedgerError
 from .database import transaction
+from .locations import Location, identity_of
 from .names import folded, folder_names, spelled_for_disk
 from .passages import passages_in
 from .records import Inherited, Mark, Packed, Reserved, Signing, loaded_path, stored_path
+from .schema import LOOKUPS
 
 _SUBKEY_VERSION = 1
-_HAS_PASSAGES, _IS_ISSUED = (
-    f"EXISTS (SELECT 1 FROM {table} WHERE {table}.original = signatures.original)"
-    for table in ("passages", "marks")
-)
+_JPEG = b"\xff\xd8"
+_HAS_PASSAGES = "EXISTS (SELECT 1 FROM passages WHERE passages.original = signatures.original)"
+_IS_ISSUED = "original IN (SELECT original FROM marks)"  # which passes over no signed picture
+_SIGNED_FIELDS = "output, sha256, pixel_digest, rendering, time"
+_INDEXED_AT_ONCE = 500
 _IS_PAGE = "length(course) = 0"  # of a passage
 
 Signatures = dict[tuple[int, int], bytes]  # by original, and by page or else 0
@@ -40,20 +42,20 @@ def _now() -> str:
 class Store:
     """A ledger under one key. It holds nothing open, so it can be sent to other processes."""
 
-    path: Path
+    location: Location
     key: Key
     is_keyed: bool = True
 
     @classmethod
-    def without_key(cls, path: Path) -> Store:
+    def without_key(cls, location: Location) -> Store:
         """For work on pictures alone. Its key is a stand-in, under which no mark is found."""
-        return cls(path, Key.generate(), is_keyed=False)
+        return cls(location, Key.generate(), is_keyed=False)
 
     @contextlib.contextmanager
-    def _open(self, *, writes: bool = False) -> Iterator[sqlite3.Connection]:
-        with transaction(self.path, writes=writes) as database:
+    def _open(self, *, writes: bool = False) -> Iterator[Connection]:
+        with transaction(self.location, writes=writes) as database:
             if self.is_keyed and not _fits(database, self.key):
-                raise InputError(f"the ledger {self.path} was made with another key")
+                raise InputError(f"the ledger {self.location} was made with another key")
             if writes and not database.execute("SELECT 1 FROM key_check").fetchone():
                 salt = secrets.token_bytes(16)
                 database.execute("INSERT INTO key_check VALUES (?, ?)", (salt, _tag(self.key, salt)))
@@ -76,11 +78,11 @@ class Store:
         with self._open(writes=True) as database:
             # A number is never used twice, since a job that is running may still hold a forgotten one.
             (last,) = database.execute(
-                """SELECT max(n) FROM
-                (SELECT max(id) n FROM originals UNION SELECT max(original) FROM forgotten UNION SELECT 0)"""
+                """SELECT max(n) FROM (SELECT max(id) AS n FROM originals
+                UNION SELECT max(original) FROM forgotten UNION SELECT 0) AS numbers"""
             ).fetchone()
             added = database.execute(
-                "INSERT OR IGNORE INTO originals VALUES (?, ?, ?, ?, ?, ?)",
+                "INSERT INTO originals VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
                 (last + 1, sha256, stored_path(path), *packed[:3]),
             ).rowcount
             (number,) = database.execute("SELECT id FROM originals WHERE sha256 = ?", (sha256,)).fetchone()
@@ -91,9 +93,20 @@ class Store:
                 )
                 rows = ((number, place, *each) for place, each in enumerate(passages_in(packed.passages)))
                 database.executemany("INSERT INTO passages VALUES (?, ?, ?, ?, ?, ?)", rows)
+            elif not packed.png.startswith(_JPEG) and _has_small_record(database, number):
+                database.execute(
+                    """UPDATE reference_pictures SET reduction = ?, pixel_digest = ?, points = ?,
+                    descriptors = ?, png = ? WHERE original = ?""",
+                    (*packed[4:9], number),
+                )
             if inherited is not None:
                 _add_screening(database, number, inherited)
         return int(number)
+
+    def has_small_record(self, number: int) -> bool:
+        """That of a picture which was only signed. Tracing needs more."""
+        with self._open() as database:
+            return _has_small_record(database, number)
 
     def is_screened(self, number: int) -> bool:
         with self._open() as database:
@@ -124,7 +137,9 @@ class Store:
             for name, output in copies:
                 mark, payload = _mark_for(database, pack, original, _recipient(database, name)[0], size)
                 place = mark, stored_path(output)
-                database.execute("INSERT OR IGNORE INTO copies VALUES (?, ?, ?, NULL)", (*place, now))
+                database.execute(
+                    "INSERT INTO copies VALUES (?, ?, ?, NULL) ON CONFLICT DO NOTHING", (*place, now)
+                )
                 (sha256,) = database.execute(
                     "SELECT sha256 FROM copies WHERE mark = ? AND output = ?", place
                 ).fetchone()
@@ -142,15 +157,17 @@ class Store:
 
     def signatures(self, *, with_marks: bool = False) -> Signatures:
         """Of the pictures and pages that a trace searches. Those that were only signed would crowd it."""
-        only_signed = "original IN (SELECT original FROM signings)"
-        return self._signatures(_IS_ISSUED if with_marks else f"{_IS_ISSUED} OR NOT {only_signed}")
+        unsigned = "SELECT id FROM originals EXCEPT SELECT original FROM signings"
+        either = f"original IN ({unsigned} UNION SELECT original FROM marks)"
+        return self._signatures(_IS_ISSUED if with_marks else either)
 
     def unscreened(self, after: int | None) -> Signatures:
         """The signatures of the originals that may hold a mark of original `after` with no record of that.
 
         With None, the mark is another ledger's, and so any of them may.
         """
-        is_later = f"original > {after or 0:d} AND original NOT IN (SELECT original FROM screened)"
+        is_later = f"""original > {after or 0:d}
+            AND NOT EXISTS (SELECT 1 FROM screened WHERE screened.original = signatures.original)"""
         return self._signatures("1 = 1" if after is None else is_later)
 
     def _signatures(self, condition: str) -> Signatures:
@@ -221,15 +238,15 @@ class Store:
             ).fetchone()
         return bytes(row[0]) if row else b""
 
-    def damaged(self, how: str) -> FileError:
-        return FileError(f"the ledger {self.path} is damaged: {how}")
+    def damaged(self, how: str) -> LedgerError:
+        return LedgerError(f"the ledger {self.location} is damaged: {how}")
 
     def messages(self, original: int) -> dict[int, NDArray[np.uint8]]:
         """A row for every message that was issued for an original, by the size of its payload."""
         with self._open() as database:
             groups = database.execute(
-                """SELECT size, count(*), group_concat(hex(frame), '') FROM marks
-                WHERE original = ? GROUP BY size""",
+                f"""SELECT size, count(*), {database.joined_as_hex("frame")} FROM marks
+                WHERE original = ? GROUP BY size ORDER BY size""",
                 (original,),
             ).fetchall()
         return {
@@ -277,21 +294,46 @@ class Store:
             ).fetchall()
         return [(row[0], Inherited(*row[1:])) for row in rows]
 
-    def add_signing(self, signing: Signing) -> None:
-        """Records a signed file before it exists."""
+    def add_signing(self, signing: Signing, names: Iterable[str] = ()) -> None:
+        """Records a signed file before it exists, with the names under which it can be looked up."""
         facts = (stored_path(signing.output), *signing[3:6], _now())
         with self._open(writes=True) as database:
             self._check_original(database, signing.original)
             if not signing.is_issued:
-                number = database.execute(
-                    "INSERT INTO signings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", (*signing[:2], *facts)
-                ).lastrowid
-                database.execute("INSERT INTO manifests VALUES (?, ?)", (number, signing.manifests))
+                database.execute(
+                    f"""INSERT INTO signings (original, payload, {_SIGNED_FIELDS})
+                    VALUES (?, ?, ?, ?, ?, ?, ?)""",
+                    (*signing[:2], *facts),
+                )
+                database.execute(
+                    "INSERT INTO manifests SELECT id, ? FROM signings WHERE payload = ?",
+                    (signing.manifests, signing.payload),
+                )
             elif not database.execute(
-                "INSERT INTO signed_copies SELECT NULL, id, ?, ?, ?, ?, ?, ? FROM marks WHERE payload = ?",
+                f"""INSERT INTO signed_copies (mark, {_SIGNED_FIELDS}, store)
+                SELECT id, ?, ?, ?, ?, ?, ? FROM marks WHERE payload = ?""",
                 (*facts, signing.manifests, signing.payload),
             ).rowcount:
-                raise FileError(f"the ledger {self.path} was told to forget this copy meanwhile")
+                raise LedgerError(f"the ledger {self.location} was told to forget this copy meanwhile")
+            _add_lookups(database, ((name, signing.sha256) for name in names))
+
+    def index_signings(self, names_of: Callable[[Signing], Iterable[str]]) -> None:
+        """Adds the names of those that an earlier release signed. It writes only if there are any."""
+        with self._open() as database:
+            indexed = " EXCEPT SELECT sha256 FROM lookups" * database.has_table("lookups")
+            query = f"SELECT sha256 FROM signings UNION ALL SELECT sha256 FROM signed_copies{indexed}"
+            missing = [each for (each,) in database.execute(query)]
+        for first in range(0, len(missing), _INDEXED_AT_ONCE):
+            signings = filter(None, map(self.signing_of_file, missing[first : first + _INDEXED_AT_ONCE]))
+            rows = [(name, each.sha256) for each in signings for name in names_of(each)]
+            with self._open(writes=True) as database:
+                _add_lookups(database, rows)
+
+    def signings_named(self, name: str, most: int) -> list[Signing]:
+        with self._open() as database:
+            query = "SELECT sha256 FROM lookups WHERE name = ? ORDER BY sha256 LIMIT ?"
+            files = database.execute(query, (name, most)).fetchall() if database.has_table("lookups") else []
+        return [signing for (each,) in files if (signing := self.signing_of_file(each))]
 
     def signings_with_payload(self, payload: bytes) -> list[Signing]:
         """The last comes first. Only a recipient's copy can have several."""
@@ -313,15 +355,15 @@ class Store:
             )
             return [Signing._make((*row[:2], loaded_path(row[2]), *row[3:], not own)) for row in rows]
 
-    def _check_original(self, database: sqlite3.Connection, number: int) -> None:
+    def _check_original(self, database: Connection, number: int) -> None:
         if database.execute("SELECT 1 FROM forgotten WHERE original = ?", (number,)).fetchone():
-            raise FileError(f"the ledger {self.path} was told to forget this picture meanwhile")
+            raise LedgerError(f"the ledger {self.location} was told to forget this picture meanwhile")
 
 
-def stores_for(paths: Sequence[Path], keys: Sequence[Key]) -> list[Store]:
+def stores_for(locations: Sequence[Location], keys: Sequence[Key]) -> list[Store]:
     """Each ledger with its own key, and each once."""
     stores = []
-    for path in {os.path.realpath(path): path for path in paths}.values():
+    for path in {identity_of(each): each for each in locations}.values():
         with transaction(path, writes=False) as database:
             own = next((key for key in keys if _fits(database, key)), None)
         if own is None:
@@ -335,38 +377,52 @@ def _tag(key: Key, salt: bytes) -> bytes:
     return hmac.digest(key._derive("ledger", _SUBKEY_VERSION), salt, "sha256")
 
 
-def _fits(database: sqlite3.Connection, key: Key) -> bool:
+def _fits(database: Connection, key: Key) -> bool:
     check = database.execute("SELECT salt, tag FROM key_check").fetchone()
     return check is None or hmac.compare_digest(_tag(key, check[0]), check[1])
 
 
-def _add_screening(database: sqlite3.Connection, number: int, inherited: Sequence[Inherited]) -> None:
-    if database.execute("INSERT OR IGNORE INTO screened VALUES (?)", (number,)).rowcount:
+def _has_small_record(database: Connection, number: int) -> bool:
+    query = "SELECT 1 FROM reference_pictures WHERE original = ? AND substr(png, 1, 2) = ?"
+    return bool(database.execute(query, (number, _JPEG)).fetchone())
+
+
+def _add_lookups(database: Connection, rows: Iterable[tuple[str, str]]) -> None:
+    if not database.has_table("lookups"):
+        for statement in LOOKUPS:
+            database.define(statement)
+    database.executemany("INSERT INTO lookups VALUES (?, ?) ON CONFLICT DO NOTHING", rows)
+
+
+def _add_screening(database: Connection, number: int, inherited: Sequence[Inherited]) -> None:
+    if database.execute("INSERT INTO screened VALUES (?) ON CONFLICT DO NOTHING", (number,)).rowcount:
         database.executemany(
-            "INSERT INTO inherited SELECT NULL, id, ?, ?, ?, ? FROM marks WHERE payload = ?",
+            """INSERT INTO inherited (mark, holder, orientation, detail, corners)
+            SELECT id, ?, ?, ?, ? FROM marks WHERE payload = ?""",
             [(number, *each[1:], each.payload) for each in inherited],
         )
 
 
-def _mark_for(
-    database: sqlite3.Connection, pack: Callable[[bytes], bytes], *identity: int
-) -> tuple[int, bytes]:
+def _mark_for(database: Connection, pack: Callable[[bytes], bytes], *identity: int) -> tuple[int, bytes]:
     query = "SELECT id, payload FROM marks WHERE original = ? AND recipient = ? AND size = ?"
     while not (row := database.execute(query, identity).fetchone()):
         payload = secrets.token_bytes(identity[-1])
         database.execute(
-            "INSERT OR IGNORE INTO marks VALUES (NULL, ?, ?, ?, ?, ?)", (*identity, payload, pack(payload))
+            """INSERT INTO marks (original, recipient, size, payload, frame) VALUES (?, ?, ?, ?, ?)
+            ON CONFLICT DO NOTHING""",
+            (*identity, payload, pack(payload)),
         )
     return row[0], row[1]
 
 
-def _recipient(database: sqlite3.Connection, name: str) -> tuple[int, str]:
+def _recipient(database: Connection, name: str) -> tuple[int, str]:
     folders = folder_names(name)
     while not (
         row := database.execute("SELECT id, folder FROM recipients WHERE name = ?", (name,)).fetchone()
     ):
         folder = next(folders)
         database.execute(
-            "INSERT OR IGNORE INTO recipients VALUES (NULL, ?, ?, ?)", (name, folder, folded(folder))
+            "INSERT INTO recipients (name, folder, folded_folder) VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
+            (name, folder, folded(folder)),
         )
     return row[0], row[1]

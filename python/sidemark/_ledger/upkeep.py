@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import sqlite3
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from .._errors import FileError, InputError
-from .database import is_private, rebuild, transaction
+from .connection import Connection
+from .database import rebuild, transaction
+from .locations import Location
 from .records import loaded_path, stored_path
+from .schema import STEPS
 
 _OF_MARKS = ("copies", "signed_copies", "inherited")
 _OF_ORIGINALS = ("signings", "signatures", "reference_pictures", "screened", "passages")
@@ -33,33 +35,36 @@ class Summary:
     by_original: dict[Path, int]
     """Each original's number of copies and signed files. Bytes and streams count as `Path("-")`."""
     size: int
-    """Of the file, in bytes."""
+    """Of the file or of the server's tables, in bytes."""
     version: int
     private: bool
-    """Only its owner can read the file."""
+    """Only its owner can read the file. On a server, no table is granted to all users."""
 
 
-def summary_of(ledger: Path) -> Summary:
+def summary_of(ledger: Location) -> Summary:
     with transaction(ledger, writes=False) as database:
         originals, recipients, copies, signings, signed_copies = (
             int(database.execute(f"SELECT count(*) FROM {table}").fetchone()[0])
             for table in ("originals", "recipients", "copies", "signings", "signed_copies")
         )
         first, last = database.execute(
-            "SELECT min(time), max(time) FROM (SELECT time FROM copies UNION ALL SELECT time FROM signings)"
+            """SELECT min(time), max(time)
+            FROM (SELECT time FROM copies UNION ALL SELECT time FROM signings) AS files"""
         ).fetchone()
         by_recipient = database.execute(
             """SELECT name, coalesce(n, 0) FROM recipients LEFT JOIN
-            (SELECT recipient, count(*) n FROM copies JOIN marks ON marks.id = mark GROUP BY recipient)
-            ON recipient = id ORDER BY name"""
+            (SELECT recipient, count(*) AS n FROM copies JOIN marks ON marks.id = mark GROUP BY recipient)
+            AS counts ON recipient = id ORDER BY name"""
         ).fetchall()
         by_original = Counter[Path]()
         for path, count in database.execute(
-            """SELECT path, coalesce(n, 0) FROM originals LEFT JOIN (SELECT original, count(*) n FROM
+            """SELECT path, coalesce(n, 0) FROM originals LEFT JOIN (SELECT original, count(*) AS n FROM
             (SELECT original FROM copies JOIN marks ON marks.id = mark
-            UNION ALL SELECT original FROM signings) GROUP BY original) ON original = id ORDER BY path"""
+            UNION ALL SELECT original FROM signings) AS files GROUP BY original) AS counts
+            ON original = id ORDER BY path"""
         ):
             by_original[loaded_path(path)] += count
+        size, is_private = database.size_and_privacy()
         return Summary(
             originals=originals,
             recipients=recipients,
@@ -69,16 +74,16 @@ def summary_of(ledger: Path) -> Summary:
             last=last,
             by_recipient=dict(by_recipient),
             by_original=dict(by_original),
-            size=ledger.stat().st_size,
-            version=database.execute("PRAGMA user_version").fetchone()[0],
-            private=is_private(ledger),
+            size=size,
+            version=len(STEPS),
+            private=is_private,
         )
 
 
-def forget_recipient(ledger: Path, name: str) -> int:
+def forget_recipient(ledger: Location, name: str) -> int:
     """Returns the number of copies that were erased."""
 
-    def erase(database: sqlite3.Connection) -> int | None:
+    def erase(database: Connection) -> int | None:
         if not (row := database.execute("SELECT id FROM recipients WHERE name = ?", (name,)).fetchone()):
             return None
         database.execute("DELETE FROM recipients WHERE id = ?", row)
@@ -88,7 +93,7 @@ def forget_recipient(ledger: Path, name: str) -> int:
 
 
 def forget_original(
-    ledger: Path, sha256: str | None, path: Path | None, prepare: Callable[[int], None]
+    ledger: Location, sha256: str | None, path: Path | None, prepare: Callable[[int], None]
 ) -> int:
     """The original with these bytes, or else the one that was at this path. Returns its number of files.
 
@@ -107,18 +112,23 @@ def forget_original(
     for (number,) in rows:
         prepare(number)
 
-    def erase(database: sqlite3.Connection) -> int | None:
+    def erase(database: Connection) -> int | None:
         is_there = rows and database.execute("SELECT 1 FROM originals WHERE id = ?", rows[0]).fetchone()
         return _erase_original(database, *rows[0]) if is_there else None
 
     return _forget(ledger, erase, f"original {path}" if path else "original with these bytes")
 
 
-def _forget(ledger: Path, erase: Callable[[sqlite3.Connection], int | None], what: str) -> int:
+def _forget(ledger: Location, erase: Callable[[Connection], int | None], what: str) -> int:
     with transaction(ledger, writes=False):
         pass  # a writer would make a ledger that is not there
     with transaction(ledger, writes=True) as database:
         count = erase(database)
+        if database.has_table("lookups"):
+            gone = " EXCEPT ".join(
+                f"SELECT sha256 FROM {each}" for each in ("lookups", "signings", "signed_copies")
+            )
+            database.execute(f"DELETE FROM lookups WHERE sha256 IN ({gone})")
     # Also when nothing is found, which finishes the work of a run that was killed just here.
     try:
         rebuild(ledger)
@@ -131,7 +141,7 @@ def _forget(ledger: Path, erase: Callable[[sqlite3.Connection], int | None], wha
     return count
 
 
-def _erase_marks(database: sqlite3.Connection, column: str, value: int) -> int:
+def _erase_marks(database: Connection, column: str, value: int) -> int:
     marks = f"SELECT id FROM marks WHERE {column} = ?"
     counts = [
         database.execute(f"DELETE FROM {table} WHERE mark IN ({marks})", (value,)).rowcount
@@ -141,7 +151,7 @@ def _erase_marks(database: sqlite3.Connection, column: str, value: int) -> int:
     return counts[0]
 
 
-def _erase_original(database: sqlite3.Connection, number: int) -> int:
+def _erase_original(database: Connection, number: int) -> int:
     copies = _erase_marks(database, "original", number)
     database.execute(
         "DELETE FROM manifests WHERE signing IN (SELECT id FROM signings WHERE original = ?)", (number,)

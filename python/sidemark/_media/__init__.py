@@ -2,7 +2,16 @@
 
 from .._codecs import CREDENTIALS_NOT_KEPT, FirstFrame, WholeFile, turn_upright
 from .footage import Footage, TimedFrame
-from .opening import IMAGES_ONLY, Wanted, in_hand, load_first_frame, load_rgb, load_whole, open_medium
+from .opening import (
+    IMAGES_ONLY,
+    Wanted,
+    in_hand,
+    is_recognised,
+    load_first_frame,
+    load_rgb,
+    load_whole,
+    open_medium,
+)
 from .options import MarkOptions, ReadOptions, check_arguments
 from .pages import Page, Pages, spread
 from .protocol import EmbedReport, Marker, Medium, progress_hook
@@ -26,6 +35,7 @@ __all__ = [
     "check_arguments",
     "frames_of",
     "in_hand",
+    "is_recognised",
     "load_first_frame",
     "load_rgb",
     "load_whole",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._codecs import FirstFrame, Input, WholeFile
+from .._codecs import SIGNATURE_BYTES, FirstFrame, Input, WholeFile
 from .._picture import DEFAULT_MAX_PIXELS
 from .._streams import FileInput, as_input, name_of, naming
 from .image import ImageMedium
@@ -25,6 +25,10 @@ def open_medium(source: FileInput, max_pixels: int) -> Medium:
         opened = Input(given, max_pixels)
     # What nothing recognises is refused as an image, once it is used.
     return next((each for each in _MEDIA if each.recognises(opened.start)), ImageMedium)(opened)
+
+
+def is_recognised(data: bytes) -> bool:
+    return any(each.recognises(data[:SIGNATURE_BYTES]) for each in _MEDIA)
 
 
 def in_hand(source: FileInput, max_pixels: int) -> Path | bytes:

@@ -12,9 +12,9 @@ from .views import Picture
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def document(title: str, *parts: Element) -> str:
+def document(title: str, *parts: Element, style_sheet: str = "") -> str:
     style = Element("style")
-    style.text = resources.files(__package__).joinpath("report.css").read_text("utf-8")
+    style.text = resources.files(__package__).joinpath("report.css").read_text("utf-8") + style_sheet
     head = tag(
         "head",
         tag("meta", charset="utf-8"),

@@ -7,22 +7,18 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
-from numpy.typing import NDArray
-from PIL import Image, ImageDraw
 
 from .. import __version__
 from .._atomic import check_writable, write_atomically
 from .._batch import make_folder
 from .._errors import SidemarkError
 from .._jobs.verdicts import Evidence, Findings, Recipient, Trace
-from .._media import turn_upright
 from .._tracing import FALSE_ALARM, Comparison, Region, Rgb
 from .document import document, figure
 from .markup import tag
 from .score_plot import score_plot
-from .views import Picture, encode
+from .views import outlined
 
-_SIDE = 488
 _RED, _PALE = np.array((230, 40, 20)), 225
 _ABOUT_SCORES = (
     "How far each recipient's mark shows once the original is subtracted, in standard deviations. "
@@ -85,11 +81,11 @@ def section_of(findings: Findings) -> Element:
             title = (
                 f"A frame at {time:.2f} s" if trace.span and trace.span[0] < trace.span[1] else "The frame"
             )
-            figures = figures or [figure(_shown(suspect.pixels, findings.orientation), "The suspect")]
+            figures = figures or [figure(outlined(suspect.pixels, findings.orientation), "The suspect")]
         elif evidence and (evidence.page or evidence.original.page):
             title = _title_of_page(evidence)
             if evidence.page and evidence.page[0] is not findings.suspect:
-                figures = [figure(_shown(evidence.page[0].pixels, 1), "The suspect")]
+                figures = [figure(outlined(evidence.page[0].pixels, 1), "The suspect")]
         parts += [
             tag("h3", title),
             tag("div", *figures, *(_figures(evidence) if evidence else ()), class_="pairs"),
@@ -250,7 +246,7 @@ def _suspect_figure(findings: Findings) -> Element:
         + ", with what was found in yellow" * bool(regions)
         + " and what was altered in red" * bool(trace.altered)
     )
-    return figure(_shown(findings.suspect.pixels, findings.orientation, outlines), caption)
+    return figure(outlined(findings.suspect.pixels, findings.orientation, outlines), caption)
 
 
 def _figures(evidence: Evidence) -> list[Element]:
@@ -267,7 +263,7 @@ def _figures(evidence: Evidence) -> list[Element]:
             "The suspect, aligned with the original": aligned,
             **views,
         }
-    return [figure(_shown(pixels, evidence.original.orientation), title) for title, pixels in views.items()]
+    return [figure(outlined(pixels, evidence.original.orientation), title) for title, pixels in views.items()]
 
 
 def _differences(reference: Rgb, comparison: Comparison) -> Rgb:
@@ -275,17 +271,3 @@ def _differences(reference: Rgb, comparison: Comparison) -> Rgb:
     view[comparison.differs] = 0.4 * view[comparison.differs] + 0.6 * _RED
     view[~comparison.alignment.visible] = 0.2 * view[~comparison.alignment.visible] + 0.8 * _PALE
     return view.astype(np.uint8)
-
-
-def _shown(
-    pixels: Rgb, orientation: int, outlines: Sequence[tuple[NDArray[np.float64], str]] = ()
-) -> Picture:
-    picture = Image.fromarray(pixels)
-    picture.thumbnail((_SIDE, _SIDE), Image.Resampling.LANCZOS)
-    picture = picture.copy()
-    for polygon, own_colour in outlines:
-        limits = np.subtract(picture.size, 2)
-        corners = (np.multiply([*polygon, polygon[0]], picture.width / pixels.shape[1])).clip(1, limits)
-        for colour, width in (("black", 5), (own_colour, 3)):  # one of them shows on anything
-            ImageDraw.Draw(picture).line(corners.ravel().tolist(), colour, width, joint="curve")
-    return encode(Image.fromarray(turn_upright(np.asarray(picture), orientation)), "JPEG")

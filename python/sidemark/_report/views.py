@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, ImageDraw
+
+from .._media import turn_upright
+from .._tracing import Rgb
 
 DIFFERENCE_GAIN = 16
 TITLES = ("Original", "Marked", f"Difference \N{MULTIPLICATION SIGN} {DIFFERENCE_GAIN}")
@@ -84,3 +88,17 @@ def encode(picture: Image.Image, codec: str) -> Picture:
     encoded = io.BytesIO()
     picture.save(encoded, codec, quality=90)
     return Picture(f"image/{codec.lower()}", encoded.getvalue(), picture.size)
+
+
+def outlined(
+    pixels: Rgb, orientation: int, outlines: Sequence[tuple[NDArray[np.float64], str]] = (), side: int = 488
+) -> Picture:
+    picture = Image.fromarray(pixels)
+    picture.thumbnail((side, side), Image.Resampling.LANCZOS)
+    picture = picture.copy()
+    for polygon, own_colour in outlines:
+        limits = np.subtract(picture.size, 2)
+        corners = (np.multiply([*polygon, polygon[0]], picture.width / pixels.shape[1])).clip(1, limits)
+        for colour, width in (("black", 5), (own_colour, 3)):  # one of them shows on anything
+            ImageDraw.Draw(picture).line(corners.ravel().tolist(), colour, width, joint="curve")
+    return encode(Image.fromarray(turn_upright(np.asarray(picture), orientation)), "JPEG")
