@@ -1,9 +1,10 @@
 """How often a trace outlines a forgery, and how often it outlines something in a mere edit.
 
-python bench/alterations.py FOLDER... [--parts forgeries edits sizes] [--pictures SLICE] [--fit]
+python bench/alterations.py FOLDER... [--parts forgeries edits sizes] [--pictures SLICE] [--fit] [--signed]
 
 Every suspect is saved as JPEG 80. A forgery counts as found if the outlines cover a quarter of it. With --fit
-the threshold is swept, on pictures that are not among those that the figures come from.
+the threshold is swept, on pictures that are not among those that the figures come from. With --signed
+the pictures are signed and verified, which compares them with their small records.
 """
 
 import argparse
@@ -19,10 +20,11 @@ import numpy as np
 from common import KEY, images_in, load_rgb, print_table
 from forgeries import KINDS, Slide, forged
 from PIL import Image
+from recovery import identity_in
 
 import sidemark
 from sidemark import edits
-from sidemark._jobs import trace
+from sidemark._jobs import subjects, trace
 from sidemark._tracing.alterations import THRESHOLD, Alterations
 
 PARTS = ("forgeries", "edits", "sizes")
@@ -65,18 +67,21 @@ def outcomes(paths, options, number):
         seen.append(Alterations(*given))
         return seen[-1].outlines()
 
-    trace.altered_places = noting
+    trace.altered_places = subjects.altered_places = noting
     for slide in (None, Slide(number, photo)):
         picture = slide.pixels if slide else photo
         with tempfile.TemporaryDirectory() as folder:
             ledger, output = sidemark.Ledger(Path(folder, "copies.db")), io.BytesIO()
             Image.fromarray(picture).save(source := io.BytesIO(), "BMP")
-            ledger.issue(source.getvalue(), output, "Printer", KEY)
+            if options.signed:
+                ledger.sign(source.getvalue(), output, KEY, format="png", **identity_in(Path(folder)))
+            else:
+                ledger.issue(source.getvalue(), output, "Printer", KEY)
             copy = np.array(Image.open(output).convert("RGB"))
             for row, suspect, mask in suspects(copy, other, slide, generator, options.parts):
                 Image.fromarray(suspect).save(file := io.BytesIO(), "JPEG", quality=80)
                 seen.clear()
-                outlines = [ledger.trace(file.getvalue(), KEY).altered]
+                outlines = [(ledger.verify if options.signed else ledger.trace)(file.getvalue(), KEY).altered]
                 if options.fit:
                     outlines = [seen[0].outlines(each) if seen else () for each in THRESHOLDS]
                 found.append(
@@ -115,6 +120,7 @@ def main():
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS[:2])
     parser.add_argument("--pictures", default="::", metavar="SLICE", help="such as 0::2")
+    parser.add_argument("--signed", action="store_true")
     parser.add_argument("--fit", action="store_true")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()

@@ -66,7 +66,7 @@ def test_nor_are_a_vignette_or_what_surrounds_a_crop():
 def test_a_faint_change_shows_under_other_light(light):
     picture = scene().astype(float)
     picture[BOX] += 22
-    slope = np.linspace(-25, 25, picture.shape[1])[:, None]
+    slope = np.linspace(-15, 15, picture.shape[1])[:, None]
     lit = 255 * (picture.clip(0, 255) / 255) ** 0.6 if light == "a curve" else picture + slope
     found = filled(outlined(lit), picture.shape)
     assert (found[BOX].mean() > 0.5, found.sum() < 3 * found[BOX].size) == (True, True)

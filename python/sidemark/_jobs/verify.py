@@ -114,9 +114,7 @@ class Verifier:
 
     def signings_of(self, file: Subject) -> list[Signing]:
         """Those whose mark it carries, unless that was copied onto it."""
-        found = file.mark("normal") or file.mark("deep")
-        if found is None and file.damage:
-            raise file.damage
+        found = _any_mark(file)
         if not (found and (recovered := self._recover(file, found)) and recovered.picture != "different"):
             return []
         every = (
@@ -144,9 +142,7 @@ class Verifier:
     def _from_the_mark(self, file: Subject, embedded: Embedded) -> Verification:
         warnings = [f"its own credentials {embedded.problem}"] if embedded.problem else []
         file.notes += warnings
-        found = file.mark("normal") or file.mark("deep")
-        if found is None and file.damage:  # "no credentials" would claim too much
-            raise file.damage
+        found = _any_mark(file)
         recovered = self._recover(file, found) if found else None
         if recovered is None:
             result = Verification(warnings=(*warnings, *([self._about_stranger(found)] if found else [])))
@@ -271,6 +267,13 @@ class Verifier:
             name = _file_of(signing) or "an issued copy"
             raise store.damaged(f"the manifest of {name} fails: {error}") from error
         return credentials
+
+
+def _any_mark(file: Subject) -> Detection | None:
+    found = file.mark("normal") or file.mark("deep")
+    if found is None and file.damage:  # "no credentials" would claim too much
+        raise file.damage
+    return found
 
 
 def _file_of(signing: Signing) -> Path | None:
