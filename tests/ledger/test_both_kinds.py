@@ -14,7 +14,10 @@ from PIL import Image
 import sidemark
 from credentials.chains import DESK, ROOT
 from image.pictures import KEY, OTHER_KEY, photo
+from sidemark._jobs.originals import packed_small
 from sidemark._ledger import database
+from sidemark._picture import Raster
+from sidemark._tracing import Reference
 
 pytestmark = pytest.mark.slow
 TESTS = Path(__file__).parents[1]
@@ -86,6 +89,11 @@ def test_a_signed_picture_has_a_small_record_until_it_is_issued(place):
     copy = Image.open(io.BytesIO(written(ledger.issue, source, "Press")))
     assert ledger.summary().size - before > 10**6
     assert names(ledger.trace(copy.crop((500, 400, 760, 660)), KEY)) == ["Press"]
+
+
+def test_even_noise_has_a_small_record():
+    noise = np.random.default_rng(0).integers(0, 2, (1024, 1024, 3), np.uint8) * np.uint8(255)
+    assert len(packed_small(Reference.of(Raster(noise)), 1).png) <= 110_000
 
 
 def test_several_hosts_begin_and_fill_one_ledger_at_once(place, tmp_path):

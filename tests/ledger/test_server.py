@@ -4,14 +4,15 @@ import json
 import traceback
 from urllib.parse import quote
 
+import psycopg
 import pytest
 
 import sidemark
 from image.pictures import KEY
 from ledger.server import PASSWORD, query
-from ledger.test_both_kinds import CAT, COFFEE, names, written
+from ledger.test_both_kinds import CAT, COFFEE, IDENTITY, names, written
 from sidemark._cli import main
-from sidemark._ledger import database, store
+from sidemark._ledger import database, postgres, store
 
 pytestmark = pytest.mark.slow
 _TERMINATE = (
@@ -103,6 +104,32 @@ def test_other_tables_are_left_alone_and_public_ones_are_noticed(server):
     written(ledger.issue, COFFEE, "Press")
     query(address, "GRANT SELECT ON own.recipients TO PUBLIC")
     assert not ledger.summary().private
+
+
+def test_forgetting_says_when_it_could_not_rewrite_and_a_reader_needs_few_rights(server, monkeypatch):
+    owner = sidemark.Ledger(address := server.new_database())
+    for name in ("Press", "Printer"):
+        written(owner.issue, COFFEE, name)
+    query(address, "CREATE ROLE clerk LOGIN PASSWORD 'a'; GRANT ALL ON ALL TABLES IN SCHEMA public TO clerk")
+    clerk = sidemark.Ledger(f"{address}&user=clerk&password=a")
+    written(clerk.sign, CAT, **IDENTITY)
+    with pytest.raises(
+        sidemark.FileError, match=r"only the owner .* traces of what was forgotten may be left"
+    ):
+        clerk.forget(recipient="Press")
+    monkeypatch.setattr(postgres, "_PATIENCE", 0.3)
+    with psycopg.connect(address) as backup:
+        backup.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        with pytest.raises(sidemark.FileError, match="an older transaction"):
+            owner.forget(recipient="Printer")
+    monkeypatch.undo()
+    file = "SELECT pg_read_binary_file(pg_relation_filepath('recipients'))"
+    query(address, "CHECKPOINT")
+    assert b"Printer" in query(address, file)[0][0]
+    with pytest.raises(sidemark.InputError, match="has no recipient"):
+        owner.forget(recipient="Printer")
+    query(address, "CHECKPOINT")
+    assert b"Printer" not in query(address, file)[0][0]
 
 
 def test_a_missing_extra(monkeypatch):

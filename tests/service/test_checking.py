@@ -13,7 +13,7 @@ from starlette.testclient import TestClient
 
 import sidemark
 from credentials.chains import ROOT, party
-from image.pictures import KEY, photo
+from image.pictures import KEY, OTHER_KEY, photo
 from pdf.papers import document, saved, text
 from service.office import IDENTITY, SIGNER, encoded, forged, pixels_of
 from sidemark._credentials import Identity, receipt_for
@@ -72,6 +72,21 @@ def test_no_reply_shows_a_recipient_a_payload_or_a_path(detector, office, accept
         *spellings,
     ):
         assert secret not in told
+
+
+def test_a_forgery_that_was_signed_again_and_failing_credentials_say_so(detector, office, tmp_path):
+    sidemark.Ledger(tmp_path / "a.db").sign(
+        forged(office.signed), again := io.BytesIO(), OTHER_KEY, **IDENTITY
+    )
+    page = detector.post("/check", content=again.getvalue(), headers={"Accept": "text/html"}).text
+    assert "exactly what was signed" not in page
+    assert "carries the mark of another signed file" in page
+    assert "made from something that was declared to be generated" in page
+    sidemark.Ledger(tmp_path / "a.db").sign(
+        office.plain, other := io.BytesIO(), OTHER_KEY, source_type="trainedAlgorithmicMedia", **IDENTITY
+    )
+    notes = detector.post("/check", content=other.getvalue() + b"more").json()["notes"]
+    assert notes[-1] == "the credentials that fail declare a generated picture"
 
 
 def test_a_receipt_is_checked_as_the_manual_says(detector, office):

@@ -98,6 +98,25 @@ def test_a_full_queue_a_dead_worker_and_a_gentle_stop(office):
         assert not any(each.is_running() for each in workers)
 
 
+def test_a_caller_who_hangs_up_or_says_nothing_holds_no_place(office):
+    with (
+        serving(office.folder, "-j", "1", "--queue", "1", "--rate", "0") as client,
+        ThreadPoolExecutor() as pool,
+    ):
+        place, (worker,) = ("127.0.0.1", client.base_url.port), frozen(client)
+        with socket.create_connection(place, 60) as silent:
+            head = b"POST /check HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n" % len(office.signed)
+            with socket.create_connection(place) as first, socket.create_connection(place) as second:
+                for each in (first, second):
+                    each.sendall(head + office.signed)
+                wait_until(lambda: is_full(client))
+            wait_until(lambda: not is_full(client))
+            reply = pool.submit(client.post, "/check", content=office.signed)
+            assert silent.recv(1) == b""
+        worker.resume()
+        assert reply.result().status_code == 200
+
+
 def listens(client):
     return any(each.status == "LISTEN" for each in psutil.Process(client.process.pid).net_connections())
 

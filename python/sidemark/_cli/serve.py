@@ -13,7 +13,6 @@ from .._errors import InputError, MissingExtraError
 from . import options
 from .console import note
 
-_MOST_CONNECTIONS = 1000
 _POSITIVE = click.FloatRange(0, 10**9, min_open=True)
 
 
@@ -28,6 +27,7 @@ _POSITIVE = click.FloatRange(0, 10**9, min_open=True)
 @click.option(
     "--proxy", "proxies", multiple=True, metavar="ADDRESS", help="Believe this proxy's X-Forwarded-For."
 )
+@click.option("--prefix", default="", metavar="PATH", help="What a proxy takes off the start of each path.")
 @click.option("--certificate", type=options.PATH, metavar="CHAIN.pem", help="Sign a receipt for each answer.")
 @options.private_key
 @click.option(
@@ -77,6 +77,7 @@ def serve(
     host: str,
     port: int,
     proxies: tuple[str, ...],
+    prefix: str,
     certificate: str | None,
     private_key: str | None,
     signer_command: str | None,
@@ -92,8 +93,6 @@ def serve(
         raise click.UsageError("Give --private-key or --signer-command, not both")
     if find_spec("uvicorn") is None:
         raise MissingExtraError("the service needs the serve extra: pip install 'sidemark[serve]'")
-    import uvicorn
-
     from .._service import create_app
 
     app = create_app(
@@ -110,22 +109,12 @@ def serve(
         max_seconds=max_seconds,
         rate=rate or None,
     )
-    settings = uvicorn.Config(
-        app,
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        proxy_headers=bool(proxies),
-        forwarded_allow_ips=list(proxies),
-        limit_concurrency=_MOST_CONNECTIONS,
-        lifespan="on",
-        ws="none",
-    )
+    from .._service.server import run
+
     with _listening(host, port) as listener:
         note(f"listening on http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/")
-        (server := uvicorn.Server(settings)).run([listener])
-    if not server.started:
-        raise InputError("the workers could not be started")
+        if not run(app, listener, proxies, prefix.rstrip("/")):
+            raise InputError("the workers could not be started")
 
 
 def _listening(host: str, port: int) -> socket.socket:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFilter
 
 from .._atomic import sha256_of
 from .._batch import digest_of
@@ -62,17 +62,24 @@ def packed(reference: Reference, orientation: int) -> Packed:
 
 def packed_small(reference: Reference, orientation: int) -> Packed:
     """For a picture that is only signed. Its mark says where it lies, so it needs no features."""
-    picture, (lowest, highest), best = Image.fromarray(reference.pixels), _SMALL_QUALITIES, b""
+    picture = Image.fromarray(reference.pixels)
+    while not (best := _finest_that_fits(picture)):  # only noise is so rich
+        picture = picture.filter(ImageFilter.BoxBlur(1))
+    bits = signatures(reference.features)
+    return Packed(*reference.size, orientation, bits, reference.reduction, reference.digest, b"", b"", best)
+
+
+def _finest_that_fits(picture: Image.Image) -> bytes:
+    (lowest, highest), best = _SMALL_QUALITIES, b""
     quality = highest
     while lowest <= highest:
         picture.save(file := io.BytesIO(), "JPEG", quality=quality)
-        if file.tell() <= _SMALL_BYTES or quality == _SMALL_QUALITIES[0]:
+        if file.tell() <= _SMALL_BYTES:
             best, lowest = file.getvalue(), quality + 1
         else:
             highest = quality - 1
         quality = (lowest + highest) // 2
-    bits = signatures(reference.features)
-    return Packed(*reference.size, orientation, bits, reference.reduction, reference.digest, b"", b"", best)
+    return best
 
 
 class StoredOriginal(NamedTuple):

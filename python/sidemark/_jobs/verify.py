@@ -32,6 +32,8 @@ from .._tracing import (
 from .signed_copy import binding_for
 from .subjects import Changes, Subject
 
+SIGNED_BEFORE = "its mark is that of a file with other credentials"
+
 
 @dataclass(frozen=True)
 class Verification:
@@ -123,6 +125,11 @@ class Verifier:
         return [recovered.signing, *(each for each in every if each != recovered.signing)]
 
     def verify_subject(self, file: Subject) -> Verification:
+        result = self._verification_of(file)
+        file.notes += _about(result.history)
+        return result
+
+    def _verification_of(self, file: Subject) -> Verification:
         contents, media_type = file.medium.contents()
         if media_type.startswith("video/") and media_type not in SIGNED_VIDEO and not self._stores:
             raise InputError(
@@ -152,6 +159,7 @@ class Verifier:
                     "it has the signed pixels, but another orientation, colour profile, gain map "
                     "or frame count"
                 )
+                file.notes.append(warnings[-1])
             if (lapse := recovered.credentials.standing.lapse) and lapse not in (embedded.problem or ""):
                 warnings.append(lapse)
             warnings += recovered.changes.warnings
@@ -161,9 +169,8 @@ class Verifier:
                 result, signed_file=_file_of(recovered.signing), altered=recovered.changes.altered
             )
         if not result.generated and any(is_generated(each.source_types) for each in embedded.as_parent):
-            return replace(
-                result, warnings=(*result.warnings, "the credentials that fail declare a generated picture")
-            )
+            file.notes.append("the credentials that fail declare a generated picture")
+            return replace(result, warnings=(*result.warnings, file.notes[-1]))
         return result
 
     def _beside_the_mark(self, own: Verification, file: Subject, credentials: Credentials) -> Verification:
@@ -203,9 +210,7 @@ class Verifier:
             f"its mark is that of {_file_of(recovered.signing) or 'an issued copy'}, "
             f"which has other credentials; this is {relation[recovered.picture]}"
         )
-        file.notes.append(
-            f"its mark is that of a file with other credentials; this is {relation[recovered.picture]}"
-        )
+        file.notes.append(f"{SIGNED_BEFORE}; this is {relation[recovered.picture]}")
         # Whoever strips credentials and signs anew must not hide what the first signer declared.
         is_hidden = (
             recovered.picture != "different" and recovered.credentials.label not in credentials.history

@@ -7,6 +7,7 @@ import contextlib
 import functools
 import os
 import re
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -15,12 +16,18 @@ from psycopg.conninfo import conninfo_to_dict
 
 from .connection import Connection, LedgerError, Rows, Values
 from .locations import Address
-from .schema import Steps, tables_in
+from .schema import LOOKUPS, Steps, tables_in
 
 Link = psycopg.Connection[Values]
 
 _VERSION = "sidemark_version"
 _MOST_IDLE = 4
+_PATIENCE = 30.0  # seconds
+_NOT_OWNED = """SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = ANY(?)
+    AND NOT pg_has_role(tableowner, 'USAGE')"""
+_OLDER_READERS = """SELECT 1 FROM pg_stat_activity WHERE pid <> pg_backend_pid()
+    AND (age(backend_xid) > age(?::xid)
+    OR (datname = current_database() AND age(backend_xmin) > age(?::xid)))"""
 # Unless the address says otherwise. A server that has gone silent is given up within about a minute.
 _DEFAULTS = {
     "connect_timeout": "10",
@@ -118,6 +125,15 @@ def transaction(address: Address, steps: Steps, *, writes: bool) -> Iterator[Con
 def rebuild(address: Address, steps: Steps) -> None:
     with _reporting(address, True), _begun(address, "SELECT 1") as link:
         database = _ServerConnection(link, steps)
+        # The server would pass over another's tables, and would copy erased rows that a reader can still see.
+        if database.execute(_NOT_OWNED, (tables_in(steps),)).fetchone():
+            raise LedgerError(f"only the owner of its tables can rewrite the ledger {address}")
+        (erased,) = database.execute("SELECT pg_current_xact_id()::xid::text").fetchone()
+        deadline = time.monotonic() + _PATIENCE
+        while database.execute(_OLDER_READERS, (erased, erased)).fetchone():
+            if time.monotonic() > deadline:
+                raise LedgerError(f"an older transaction, such as a backup, still reads the ledger {address}")
+            time.sleep(0.1)
         for table in filter(database.has_table, tables_in(steps)):
             link.execute(f"VACUUM FULL {table}".encode())
 
@@ -177,5 +193,7 @@ def _migrate(database: Connection, address: Address, steps: Steps) -> None:
     for step in steps[_version(database, address, steps, True) :]:  # another host may have come first
         for statement in step:
             database.define(statement)
+    for statement in LOOKUPS:  # now, so that rights that are granted on all tables cover it
+        database.define(statement)
     database.define(f"CREATE TABLE IF NOT EXISTS {_VERSION} (version INTEGER PRIMARY KEY)")
     database.execute(f"INSERT INTO {_VERSION} VALUES (?) ON CONFLICT DO NOTHING", (len(steps),))

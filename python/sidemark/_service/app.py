@@ -22,6 +22,7 @@ from .detector import Detector
 from .limits import Limits, RateLimit, Refusal
 from .pool import LEDGER_FAILS
 from .resolution import resolution_routes
+from .uploads import unless_gone
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -43,7 +44,7 @@ def application(checker: Checker, limits: Limits, identity: Identity | None) -> 
     async def check(request: Request) -> Response:
         detector.pool.check_room()  # before any of the file is taken in
         async with detector.uploads.file_of(request) as data:
-            answer = await detector.check(data, with_picture=_wants_page(request))
+            answer = await unless_gone(request, detector.check(data, with_picture=_wants_page(request)))
         return (
             HTMLResponse(page.answering(answer, limits))
             if _wants_page(request)
@@ -66,7 +67,12 @@ def application(checker: Checker, limits: Limits, identity: Identity | None) -> 
         finally:
             await asyncio.to_thread(detector.pool.close)
 
-    routes = [Route("/", form), Route("/check", check, methods=["POST"]), Route("/healthz", health)]
+    routes = [
+        Route("/", form),
+        Route("/check", check, methods=["POST"]),
+        Route("/check", form),
+        Route("/healthz", health),
+    ]
     app = Starlette(
         routes=[*routes, *resolution_routes(detector)],
         middleware=[Middleware(_Gate, limits)],

@@ -7,6 +7,7 @@ import datetime
 import io
 import logging
 import math
+import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -28,6 +29,7 @@ _Answer = TypeVar("_Answer")
 
 _MOST_LOOKUPS = 16  # at once
 _HEALTH_SECONDS = 1.0  # for which an answer about it stands
+_NICENESS = 5
 _PICTURE_SIDE = 1000
 
 _log = logging.getLogger("sidemark")
@@ -94,5 +96,7 @@ def _answer(checker: Checker, data: bytes, with_picture: bool) -> Answer:
 
 def _warm_up(checker: Checker) -> None:
     """Loads the libraries and the key's tables, which would count against the first file's time."""
+    if hasattr(os, "nice"):  # so that refusals stay quick while every core is busy
+        os.nice(_NICENESS)
     Image.new("L", (64, 64)).save(file := io.BytesIO(), "PNG")
     checker.check(file.getvalue())

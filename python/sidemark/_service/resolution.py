@@ -15,6 +15,7 @@ from starlette.routing import Route
 from .._credentials import ALGORITHM
 from .detector import Detector
 from .limits import Refusal
+from .uploads import unless_gone
 
 _SPECIFICATION = "2.2.0"
 _USUAL_RESULTS, _MOST_RESULTS = 10, 100
@@ -37,15 +38,14 @@ def resolution_routes(detector: Detector) -> list[Route]:
     async def by_content(request: Request) -> Response:
         most = _most_results(request)
         detector.pool.check_room()
-        async with detector.uploads.file_of(request) as data:
-            if request.query_params.get("alg", ALGORITHM) != ALGORITHM:
-                return _matches([], most)
-            try:
-                return _matches(
-                    await detector.pool.run(partial(detector.checker.labels_by_content, data)), most
-                )
-            except Refusal as refusal:
-                raise Refusal(415, refusal.cause) if refusal.status == 422 else refusal from None
+        try:
+            async with detector.uploads.file_of(request) as data:
+                if request.query_params.get("alg", ALGORITHM) != ALGORITHM:
+                    return _matches([], most)
+                work = detector.pool.run(partial(detector.checker.labels_by_content, data))
+                return _matches(await unless_gone(request, work), most)
+        except Refusal as refusal:  # the description has one status for a file that is no use
+            raise Refusal(415, refusal.cause) if refusal.status in (400, 422) else refusal from None
 
     async def manifests(request: Request) -> Response:
         label, active = (

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
+from typing import TypeVar
 
 from python_multipart.exceptions import FormParserError
 from starlette.datastructures import UploadFile
@@ -14,6 +15,8 @@ from starlette.types import Message
 
 from .._media import is_recognised
 from .limits import Limits, Refusal
+
+_Answer = TypeVar("_Answer")
 
 _FORM_BYTES = 10_000  # besides the file
 
@@ -35,7 +38,7 @@ class Uploads:
             if len(data) > most:
                 raise _too_large(most)
             if not data:
-                raise Refusal(400, "there is no file: send it as the body, or as a form's field 'file'")
+                raise Refusal(400, "there is no whole file: send it as the body, or as a form's field 'file'")
             if not is_recognised(data):
                 raise Refusal(415, "the file is not an image, a video or a PDF of a kind that can be checked")
             yield data
@@ -79,6 +82,24 @@ class Uploads:
             yield Request(request.scope, receive)
         finally:
             self._held -= count
+
+
+async def unless_gone(request: Request, work: Awaitable[_Answer]) -> _Answer:
+    """After the body has been read. A caller who hangs up gives up their place in the queue."""
+
+    async def hang_up() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+
+    answer, gone = asyncio.ensure_future(work), asyncio.ensure_future(hang_up())
+    try:
+        await asyncio.wait((answer, gone), return_when=asyncio.FIRST_COMPLETED)
+        if not answer.done():
+            raise Refusal(400, "the caller has hung up")
+        return answer.result()
+    finally:
+        answer.cancel()
+        gone.cancel()
 
 
 def _too_large(most: int) -> Refusal:
