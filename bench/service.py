@@ -8,6 +8,7 @@ It signs the folder's photos into a temporary ledger, or into an empty database.
 import argparse
 import asyncio
 import contextlib
+import gc
 import io
 import re
 import statistics
@@ -97,6 +98,7 @@ def throughput(words: list[str], paths: list[Path]) -> float:
 
 async def flood(address: str, server: psutil.Process, files: list[bytes], rate: float, length: float) -> None:
     outcomes, memory = [], []
+    gc.disable()  # its pauses here would count against the server
 
     async def call(data: bytes) -> None:
         began = time.perf_counter()
@@ -112,9 +114,13 @@ async def flood(address: str, server: psutil.Process, files: list[bytes], rate: 
                 memory.append(sum(each.memory_info().rss for each in (server, *server.children())) / 1e6)
         await asyncio.gather(*calls)
         is_up = (await client.get("/healthz")).status_code == 200
+    gc.enable()
     refusals = [1000 * took for status, took in outcomes if status != 200]
     print(f"{rate:.0f} requests a second for {length:g} s: {dict(Counter(each for each, _ in outcomes))}.")
-    print(f"Refusals took {np.median(refusals):.0f} ms, and at most {max(refusals):.0f}. Still up: {is_up}.")
+    usual, slow, slowest = np.quantile(refusals, (0.5, 0.99, 1))
+    print(
+        f"Refusals took {usual:.0f} ms; 99% under {slow:.0f}, and all under {slowest:.0f}. Still up: {is_up}."
+    )
     print("Mean MB in each quarter:", *(f"{each.mean():.0f}" for each in np.array_split(memory, 4)))
 
 
