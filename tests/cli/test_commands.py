@@ -44,7 +44,9 @@ def test_listing_json_and_the_worst_status(sidemark):
     outcome = sidemark("extract -j1 --json absent.png m.png photo.png")
     assert outcome.status == 2
     absent, found, plain = records(outcome)
-    nothing = dict.fromkeys(["hex", "text", "margin_db", "transform", "region", "key_index", "span", "page", "error"])
+    nothing = dict.fromkeys(
+        ["hex", "text", "margin_db", "transform", "region", "key_index", "span", "page", "error"]
+    )
     nothing["found"] = False
     assert plain == nothing | {"path": "photo.png"}
     assert absent == nothing | {

@@ -27,6 +27,7 @@ from pdf.papers import (
     shown,
     text,
 )
+from sidemark._codecs.pdf import digest_of_document
 
 pytestmark = needs_poppler
 either_way = pytest.mark.parametrize("flatten", [False, True])
@@ -194,3 +195,17 @@ def test_flattening_leaves_no_pattern_and_names_lost_layers():
     copy, report = marked(pdf, flatten=True)
     assert b"a drawing" not in all_streams(copy)
     assert any("its layers" in each for each in report.warnings)
+
+
+@either_way
+def test_names_in_other_encodings_than_utf_8(flatten):
+    source = saved(document("Q " + text(1, 5)), compress_streams=False)
+    with opened(source) as pdf:
+        fonts = b"<< /#CB#CE << /Type /Font /Subtype /Type1 /BaseFont /#B7#C2 >> >>"
+        pdf.pages[0].Resources = pikepdf.Object.parse(
+            b"<< /Font %s /ExtGState << /#BA#DA << >> >> >>" % fonts
+        )
+        pdf.pages[0].Contents.write(b"\xb7 Q " + text(1, 5).encode().replace(b"/F1", b"/#CB#CE"))
+        copy = marked(pdf, flatten=flatten)[0]
+    assert b"confidential" in poppler("pdftotext - -", copy)
+    assert digest_of_document(io.BytesIO(copy)) != digest_of_document(io.BytesIO(source))

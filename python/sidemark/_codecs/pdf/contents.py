@@ -34,9 +34,13 @@ def instructions_in(streams: list[Any], operators: str = "") -> list[Any]:
             found = pikepdf.parse_content_stream(Stream(scratch, data), operators and f"{operators} {_END}")
         except (TypeError, pikepdf.PdfError) as error:
             raise damaged("a page's content is malformed") from error
-    if not found or str(found.pop().operator) != _END or any(map(_is_cut_short, streams)):
+    if not found or operator_of(found.pop()) != _END or any(map(_is_cut_short, streams)):
         raise damaged("a page's content is cut short")
     return found
+
+
+def operator_of(instruction: Any) -> str:
+    return str(instruction.operator.unparse().decode("latin-1"))
 
 
 def _is_cut_short(stream: Any) -> bool:
@@ -99,7 +103,7 @@ def _unclosed(instructions: list[Any]) -> tuple[list[str], bool]:
     """The operators that close what is left open, and whether every Q had its q."""
     closers: list[str] = []
     is_sound = True
-    for operator in (str(each.operator) for each in instructions):
+    for operator in (operator_of(each) for each in instructions):
         if operator in _CLOSERS:
             closers.append(_CLOSERS[operator])
         elif operator in closers:
@@ -113,7 +117,7 @@ def _without_stray_restores(instructions: list[Any]) -> bytes:
     """A viewer ignores those, but they would now match the q that goes before the page."""
     kept, depth = [], 0
     for each in instructions:
-        step = {"q": 1, "Q": -1}.get(str(each.operator), 0)
+        step = {"q": 1, "Q": -1}.get(operator_of(each), 0)
         if depth + step >= 0:
             kept.append(each)
             depth += step

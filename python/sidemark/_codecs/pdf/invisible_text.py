@@ -11,8 +11,8 @@ import pikepdf
 from pikepdf import ContentStreamInstruction, Dictionary, Name, Pdf, Stream
 
 from ..._errors import InputError
-from .contents import instructions_in, streams_of
-from .objects import dictionary, entries, remove
+from .contents import instructions_in, operator_of, streams_of
+from .objects import dictionary, entries, remove, text_of
 
 _PLACING_TEXT = "q Q cm Do BT ET Tc Tw Tz TL Tf Ts Td TD Tm T* Tj TJ ' \" BMC BDC EMC MP DP"
 _INVISIBLE = b"3 Tr\n"
@@ -26,7 +26,7 @@ def about_fonts(fonts: Iterable[Any]) -> list[str]:
     missing: dict[str, bool] = {}  # by name: whether its letters may be missing altogether
     for font in fonts:
         descriptor = dictionary(next(iter(entries(font, "/DescendantFonts")), font), "/FontDescriptor")
-        name, kind = str(font.get("/BaseFont", "")).removeprefix("/"), font.get("/Subtype")
+        name, kind = text_of(font.get("/BaseFont")).removeprefix("/"), font.get("/Subtype")
         if kind != Name.Type3 and not any(key.startswith("/FontFile") for key in descriptor):
             missing |= {} if _STANDARD_FONT.match(name) and kind != Name.Type0 else {name: kind == Name.Type0}
     if lost := [name for name, is_composite in missing.items() if is_composite]:
@@ -55,9 +55,11 @@ def keep_only_text(pdf: Pdf) -> list[Any]:
     ]
     texts = [(holder, *_text_of(holder, resources)) for holder, resources in drawn if not _is_image(holder)]
     fonts = [
-        dictionary(dictionary(resources, "/Font"), name)
+        font
         for holder, resources in drawn
-        for name in (() if _is_image(holder) else _names_in(holder, "Tf"))
+        for used in [set() if _is_image(holder) else _names_in(holder, "Tf")]
+        for name, font in dictionary(resources, "/Font").items()
+        if name in used and isinstance(font, Dictionary)
     ]
     for (_, resources), kind in itertools.product(drawn, ("/Pattern", "/Shading", "/ExtGState")):
         for name in set(dictionary(resources, kind).keys()) - still_named:
@@ -79,7 +81,7 @@ def keep_only_text(pdf: Pdf) -> list[Any]:
 
 def _names_in(holder: Any, operators: str) -> set[str]:
     operands = (each for instruction in _instructions(holder, operators) for each in instruction.operands)
-    return {str(each) for each in operands if isinstance(each, Name)}
+    return {text_of(each) for each in operands if isinstance(each, Name)}
 
 
 def _is_image(holder: Any) -> bool:
@@ -109,7 +111,7 @@ def _instructions(holder: Any, operators: str) -> list[Any]:
 
 
 def _called_by(instruction: Any, resources: Any) -> Any:
-    is_call = str(instruction.operator) == "Do" and len(instruction.operands) == 1
+    is_call = operator_of(instruction) == "Do" and len(instruction.operands) == 1
     name = instruction.operands[0] if is_call else None
     called = dictionary(resources, "/XObject").get(name) if isinstance(name, Name) else None
     return called if isinstance(called, Stream) else None
@@ -135,7 +137,7 @@ def _text_of(holder: Any, resources: Any) -> tuple[bytes, Dictionary]:
     for each in _instructions(holder, _PLACING_TEXT):
         if (called := _called_by(each, resources)) is not None and not _is_image(called):
             forms[each.operands[0]] = called
-        elif str(each.operator) == "Do" or not isinstance(each, ContentStreamInstruction):
+        elif operator_of(each) == "Do" or not isinstance(each, ContentStreamInstruction):
             continue
         kept.append(each)
     needed = Dictionary({name: dictionary(resources, name) for name in ("/Font", "/Properties")})

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Any
 
-from pikepdf import Array, Dictionary, Stream
+from pikepdf import Array, Dictionary, Name, Stream
 
 
 def dictionary(holder: Any, key: str) -> Any:
@@ -22,6 +22,11 @@ def entries(holder: Any, key: str) -> list[Any]:
 
 def number_of(value: object) -> float:
     return float(value) if isinstance(value, int | Decimal) else 0.0
+
+
+def text_of(value: object) -> str:
+    """A name as a dictionary's keys spell it. Older files have names in any encoding."""
+    return bytes(value).decode(errors="surrogateescape") if isinstance(value, Name) else ""
 
 
 def reachable(roots: Iterable[Any], key: str) -> Iterator[Any]:
