@@ -45,6 +45,7 @@ _MAX_PROGRESSIVE_PIXELS = 25_000_000
 
 # Each scan is a pass over the whole picture, and may take only a few bytes. Encoders write about ten.
 _MAX_SCANS = 500
+_READ_BYTES = 1 << 22  # libjpeg takes its slow path near the end of each read
 _PROGRESSIVE = (0xC2, 0xC6, 0xCA, 0xCE)  # frame markers
 _ADOBE_YCCK = 2
 
@@ -118,6 +119,7 @@ class JpegSource(Source):
 
     def _decode(self, stream: bytes, draft: bool) -> Frame:
         image = JpegImageFile(io.BytesIO(stream))
+        image.decodermaxblock = _READ_BYTES
         width, height = self._size
         reduction = 1
         # Lossless JPEG, which has no tables, cannot be decoded at a reduced size.

@@ -26,8 +26,9 @@ class StoredSamples:
     """`stream` is a YCbCr JPEG with 4:2:0 chroma, and `decoded` its RGB."""
 
     def __init__(self, stream: bytes, decoded: Pixels) -> None:
-        planes = np.moveaxis(_ycbcr(stream, 1), 2, 0).astype(np.float32, order="C")
-        halved = _ycbcr(stream, 2)  # at half size libjpeg gives chroma as it is stored
+        planes = np.empty((3, *decoded.shape[:2]), np.float32)
+        planes[0] = _samples(stream, "L", 1)
+        halved = _samples(stream, "YCbCr", 2)  # at half size libjpeg gives chroma as it is stored
         for top, left, channel in np.ndindex(2, 2, 2):
             places = planes[1 + channel, top::2, left::2]
             places[:] = halved[: places.shape[0], : places.shape[1], 1 + channel]
@@ -44,9 +45,9 @@ class StoredSamples:
         return Image.merge("YCbCr", planes)
 
 
-def _ycbcr(stream: bytes, reduction: int) -> Pixels:
+def _samples(stream: bytes, mode: str, reduction: int) -> Pixels:
     image = JpegImageFile(io.BytesIO(stream))
-    image.draft("YCbCr", (image.width // reduction, image.height // reduction))
+    image.draft(mode, (image.width // reduction, image.height // reduction))
     return np.asarray(image)
 
 
