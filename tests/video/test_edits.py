@@ -116,6 +116,15 @@ def test_a_long_last_frame_lasts_to_the_end_of_its_edit(seconds):
     assert bodies("b.mp4", b"elst")[0][8:12] == (1000 * seconds).to_bytes(4)
 
 
+def test_a_last_frame_keeps_its_length_where_only_rounding_puts_it_in_the_edit():
+    ffmpeg(f"{picture(0.8)} {H264} -video_track_timescale 10000 a.mp4")
+    patch("a.mp4", b"stts", lambda *_: struct.pack(">4I", 0, 1, 8, 999))
+    set_edits("a.mp4", (0, 0.7))
+    with Path("a.mp4").open("rb") as file:
+        survey = VideoFile(file, "mov", 10**6).survey
+    assert (survey.frames, survey.seconds) == (8, pytest.approx(8 * 0.0999))
+
+
 def test_a_fragment_from_the_middle_of_a_stream_starts_at_once():
     ffmpeg(f"{picture()} {H264} -video_track_timescale 1000 -movflags +empty_moov+skip_trailer a.mp4")
     before, after = Path("a.mp4").read_bytes().split(b"tfdt")

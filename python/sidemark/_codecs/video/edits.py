@@ -51,6 +51,7 @@ class EditList:
         self.parts = [each for each in self._all if each.start != _EMPTY]
         self.delay = sum(each.length for each in self._pauses)
         self.noticeable = _NOTICEABLE * self._scale
+        self.rounding = min(Fraction(self._scale, movie_scale or 1), self.noticeable)
 
     @property
     def obstacle(self) -> str | None:
@@ -138,7 +139,9 @@ class Window:
             packet.pts, packet.duration = self._edits.delay, self._opening.frame.ticks
         elif self._opening:
             packet.pts = (packet.pts or 0) + self._opening.shift
-        if 0 < (left := self._end - (packet.pts or 0)) < (packet.duration or 0) - self._edits.noticeable:
+        left = self._end - (packet.pts or 0)
+        # A muxer that knows no length for its last frame ends the edit at that frame's start, rounded up.
+        if self._edits.rounding < left < (packet.duration or 0) - self._edits.noticeable:
             packet.duration = int(left)
         return packet
 
