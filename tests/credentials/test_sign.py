@@ -167,7 +167,7 @@ def test_issuing_and_signing_share_a_ledger(desk):
     assert (record["verdict"], record["signed"], record["unknown_hex"]) == ("none", True, None)
 
     desk.ledger.issue("photo.png", "copy.png", "Printer", KEY)
-    assert (list(store.signatures()), desk.ledger.trace("copy.png", KEY).verdict) == ([1], "traced")
+    assert (list(store.signatures()), desk.ledger.trace("copy.png", KEY).verdict) == ([(1, 0)], "traced")
     status, out, err = desk.run("verify copy.png")
     assert (status, out, "'sidemark trace' says whose" in err) == (
         1,

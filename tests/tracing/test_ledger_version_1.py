@@ -44,7 +44,7 @@ def test_its_reference_features_and_frames_name_the_makers_of_a_cropped_mixture(
 
 def test_its_signatures_are_those_that_a_search_computes(ledger):
     store = Store(ledger.path, KEY)
-    stored, fresh = store.signatures()[1], signatures(load_original(store, 1).reference.features)
+    stored, fresh = store.signatures()[1, 0], signatures(load_original(store, 1).reference.features)
     assert np.unpackbits(np.frombuffer(stored, np.uint8) ^ np.frombuffer(fresh, np.uint8)).mean() < 1e-3
 
 
