@@ -9,12 +9,22 @@ from report.browser import launched
 from service.office import forged, pixels_of
 
 pytestmark = pytest.mark.slow
+PHONE = {"width": 360, "height": 700}
 
 
 @pytest.fixture(scope="module")
 def browser():
     with launched() as own:
         yield own
+
+
+def opened(browser, detector, **options):
+    """A page that catches file choosers from the start. Playwright does not wait for the browser to begin
+    catching them, so a key that is pressed just after the first request to do so can open a real one."""
+    page = browser.new_page(**options)
+    page.on("filechooser", lambda _: None)
+    page.goto(str(detector.base_url))
+    return page
 
 
 def sent(page, data):
@@ -30,9 +40,9 @@ def sent(page, data):
 
 
 def test_a_forgery_on_a_phone_without_scripts(browser, detector, office):
-    page, asked = browser.new_page(java_script_enabled=False, viewport={"width": 360, "height": 700}), []
+    page, asked = opened(browser, detector, java_script_enabled=False, viewport=PHONE), []
     page.on("request", lambda request: asked.append(request.url))
-    page.goto(str(detector.base_url))
+    page.reload()
     words = sent(page, forged(office.signed))
     for part in (
         "edited copy of a signed file",
@@ -52,8 +62,7 @@ def test_a_forgery_on_a_phone_without_scripts(browser, detector, office):
 
 
 def test_a_signers_name_stays_text_and_junk_gets_plain_words(browser, detector, office):
-    page = browser.new_page(bypass_csp=True)
-    page.goto(str(detector.base_url))
+    page = opened(browser, detector, bypass_csp=True)
     assert "<b>Desk</b><script>alert(1)</script>" in sent(page, office.signed)
     assert page.locator("script, b").count() == 0
     page.goto(str(detector.base_url))
