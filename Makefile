@@ -1,4 +1,4 @@
-# Needs Python 3.11 or later, make, and GCC or Clang. See docs/building.md.
+# Needs Python 3.11 or later, make, and GCC or Clang. See docs/internals/building.md.
 PYTHON ?= python3
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 BIN := $(CURDIR)/.venv/bin

@@ -1,4 +1,6 @@
-"""How many pictures give away the coarse layer's secrets, and what that allows. See docs/threats.md.
+"""How many pictures give away the coarse layer's secrets, and what that allows.
+
+See docs/reference/threats.md.
 
 python bench/dither.py FOLDER [--most N]
 

@@ -1,4 +1,6 @@
-"""What the paper's informed code would give on the coarse layer's lattice. docs/parts.md has the results.
+"""What the paper's informed code would give on the coarse layer's lattice.
+
+docs/internals/parts.md has the results.
 
 python bench/informed_lattice.py [--frames N]
 

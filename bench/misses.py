@@ -1,4 +1,4 @@
-"""For each harsh edit that the deep search misses, which stage lost the mark. See docs/search.md.
+"""For each harsh edit that the deep search misses, which stage lost the mark. See docs/reference/search.md.
 
 python bench/misses.py FOLDER [--edits A,B] [--marked FOLDER] [--seed N]
 

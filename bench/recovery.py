@@ -2,7 +2,7 @@
 
 python bench/recovery.py FOLDER [--pictures 0::6]
 
-It needs the `c2pa` extra, and OpenSSL 3 for the test chain of docs/credentials.md.
+It needs the `c2pa` extra, and OpenSSL 3 for the test chain of docs/reference/credentials.md.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from PIL import Image
 import sidemark
 from sidemark import edits
 
-MANUAL = Path(__file__).parents[1] / "docs/credentials.md"
+MANUAL = Path(__file__).parents[1] / "docs/reference/credentials.md"
 VERDICTS = ("identical", "edited", "different", None)
 
 

@@ -1,4 +1,6 @@
-"""How the mark fares against averaging, collusion, notching and denoising. docs/threats.md has the results.
+"""How the mark fares against averaging, collusion, notching and denoising.
+
+docs/reference/threats.md has the results.
 
 python bench/threats.py FOLDER [--targets 8] [--parts PART...]
 

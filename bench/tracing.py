@@ -1,4 +1,6 @@
-"""How often a leak is traced, how often an innocent is named, and what it costs. See docs/tracing.md.
+"""How often a leak is traced, how often an innocent is named, and what it costs.
+
+See docs/reference/tracing.md.
 
 python bench/tracing.py FOLDER [--parts PART...] [--pictures 0::2] [--keep DIR]
 

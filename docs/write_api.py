@@ -15,7 +15,7 @@ from types import ModuleType
 
 import sidemark
 
-PAGE = Path(__file__).with_name("api.md")
+PAGE = Path(__file__).parent / "reference/api.md"
 _OPENING = """# API reference
 
 Every public name, from the code's own signatures and docstrings. Only these keep working in later releases.

@@ -1,4 +1,4 @@
-"""Keys. The vectors were computed with the openssl and sha256sum commands from docs/keys.md."""
+"""Keys. The vectors were computed with the openssl and sha256sum commands from docs/reference/keys.md."""
 
 import os
 import pickle
@@ -35,7 +35,7 @@ def test_passphrase_matches_the_specification():
 
 
 def test_the_manual_gives_the_same_vectors():
-    manual = (Path(__file__).parents[1] / "docs" / "keys.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[1] / "docs/reference/keys.md").read_text(encoding="utf-8")
     assert all(vector in manual for vector in (TEXT, SUBKEY, PASSPHRASE_SECRET))
 
 

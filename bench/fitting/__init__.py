@@ -1,1 +1,1 @@
-"""The parts of bench/fit.py, one a file. docs/tuning.md explains each fit."""
+"""The parts of bench/fit.py, one a file. docs/internals/tuning.md explains each fit."""

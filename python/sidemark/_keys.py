@@ -1,4 +1,4 @@
-"""Secret keys, their files and their subkeys. docs/keys.md is the specification."""
+"""Secret keys, their files and their subkeys. docs/reference/keys.md is the specification."""
 
 from __future__ import annotations
 

@@ -1,6 +1,7 @@
 """Every number that was fitted to pictures or to simulations, in one record. `bench/fit.py` fits them again.
 
-docs/tuning.md says how. None is part of the mark's format: a mark made under one tuning reads under another.
+docs/internals/tuning.md says how. None is part of the mark's format: a mark made under one tuning reads under
+another.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ class Ramp:
 
 @dataclass(frozen=True, kw_only=True)
 class PowerTuning:
-    """Where the mark goes. docs/tuning.md says which values are fitted and which are chosen."""
+    """Where the mark goes. docs/internals/tuning.md says which values are fitted and which are chosen."""
 
     # A large image keeps its finest level and its chroma through most edits, and is hard to find in a crop.
     # A small one's stronger mark would show as grain in a sky, so its floor is lower.

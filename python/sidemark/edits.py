@@ -1,4 +1,4 @@
-"""The edits that recovery is measured against. docs/evaluate.md defines each one."""
+"""The edits that recovery is measured against. docs/reference/evaluate.md defines each one."""
 
 from ._edits import HARSH, NAMES, SMALL, apply
 

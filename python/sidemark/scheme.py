@@ -1,4 +1,6 @@
-"""The paper's scheme on any vector of coefficients. docs/paper.md maps its equations to these names.
+"""The paper's scheme on any vector of coefficients.
+
+docs/internals/paper.md maps its equations to these names.
 
 G. Le Guelvouit and S. Pateux, "Wide spread spectrum watermarking with side information and interference
 cancellation", arXiv:0811.4483.

@@ -1,4 +1,7 @@
-"""A public detector, as an ASGI application. It needs the `serve` extra. docs/service.md is its manual."""
+"""A public detector, as an ASGI application. It needs the `serve` extra.
+
+docs/reference/service.md is its manual.
+"""
 
 from ._service import create_app
 

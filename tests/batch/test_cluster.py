@@ -39,7 +39,7 @@ from sidemark._jobs.manifest import read_manifest
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
 
-MANUAL = Path(__file__).parents[2] / "docs/cluster.md"
+MANUAL = Path(__file__).parents[2] / "docs/reference/cluster.md"
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 

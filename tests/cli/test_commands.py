@@ -214,7 +214,7 @@ def test_demo_can_run_twice_and_its_last_line_works(sidemark):
 
 @pytest.mark.parametrize("name", _sidemark.commands)
 def test_the_manual_and_the_help_name_every_option(sidemark, name):
-    manual = (Path(__file__).parents[2] / "docs/cli.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/cli.md").read_text("utf-8")
     status, out, _ = sidemark(f"{name} --help")
     assert status == 0
     assert f"sidemark {name}" in manual

@@ -133,7 +133,7 @@ def test_the_private_key_may_come_through_a_pipe(desk):
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs OpenSSL")
 def test_the_manuals_chain_signs_and_is_trusted(desk):
-    manual = (Path(__file__).parents[2] / "docs/credentials.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/credentials.md").read_text("utf-8")
     recipe = re.search(r"```sh\n(openssl .*?)```", manual, re.DOTALL)[1]
     subprocess.run(["sh", "-ec", recipe], check=True, capture_output=True)
     assert desk.run("sign photo.png -o signed.jpg --force").status == 0

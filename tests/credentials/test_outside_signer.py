@@ -21,7 +21,7 @@ from sidemark._cli import main
 from sidemark._credentials import Asset, Command, Identity, ManifestSigner, Statement, outside
 
 pytestmark = pytest.mark.usefixtures("quick")
-MANUAL = (Path(__file__).parents[2] / "docs/credentials.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/credentials.md").read_text("utf-8")
 PYTHON = shlex.quote(sys.executable)
 
 

@@ -1,4 +1,4 @@
-"""A reader of the coarse layer that uses only docs/format.md. It sums over the pixels, with no miniature."""
+"""A reader of the coarse layer that uses only docs/internals/format.md. It sums over every pixel."""
 
 import functools
 import math

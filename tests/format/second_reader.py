@@ -1,4 +1,4 @@
-"""A reader of aligned marks, written from docs/format.md and docs/keys.md alone.
+"""A reader of aligned marks, written from docs/internals/format.md and docs/reference/keys.md alone.
 
 It shares no code with Sidemark, so it fails if the product and its specification drift apart.
 """

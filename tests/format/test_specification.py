@@ -65,7 +65,7 @@ def coarse_vectors():
 
 
 def test_the_pages_test_vectors():
-    page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/internals/format.md").read_text(encoding="utf-8")
     stated = re.findall(r"\| `([^`]+)` \|$", page.split("## Test vectors")[1], re.MULTILINE)
     messages = [Packer(KEY, FORMAT_1).pack(payload) for payload in (PAYLOAD, b"hi")]
     assert [second_reader.unpack_message(SECRET, message) for message in messages] == [PAYLOAD, b"hi"]

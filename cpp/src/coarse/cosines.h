@@ -1,4 +1,4 @@
-// The tapered cosine transform of a miniature: a picture's central square, at 128 x 128. docs/format.md
+// The tapered cosine transform of a miniature: a picture's central square, at 128 x 128. docs/internals/format.md
 // defines its functions.
 #pragma once
 

@@ -1,4 +1,4 @@
-"""Many files at once, on all cores or on a cluster. docs/batch.md is the manual."""
+"""Many files at once, on all cores or on a cluster. docs/reference/batch.md is the manual."""
 
 from .clashes import refuse_overwriting, refuse_shared_outputs
 from .codec_output import owning_stderr, run_here

@@ -1,4 +1,4 @@
-"""Run tasks on Dask distributed. docs/cluster.md is the manual."""
+"""Run tasks on Dask distributed. docs/reference/cluster.md is the manual."""
 
 from __future__ import annotations
 

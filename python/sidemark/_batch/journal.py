@@ -1,4 +1,4 @@
-"""The record of finished outputs that lets a batch resume. docs/batch.md is the specification."""
+"""The record of finished outputs that lets a batch resume. docs/reference/batch.md is the specification."""
 
 from __future__ import annotations
 

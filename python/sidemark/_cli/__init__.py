@@ -1,4 +1,4 @@
-"""The `sidemark` command. docs/cli.md is the manual."""
+"""The `sidemark` command. docs/reference/cli.md is the manual."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Bytes to pixels and metadata, and back. docs/files.md says what is kept and what is refused."""
+"""Bytes to pixels and metadata, and back. docs/reference/files.md says what is kept and what is refused."""
 
 from .containers import (
     CONTAINERS,

@@ -1,4 +1,7 @@
-"""C2PA Content Credentials, through the C2PA SDK, which is loaded on first use. See docs/credentials.md."""
+"""C2PA Content Credentials, through the C2PA SDK, which is loaded on first use.
+
+See docs/reference/credentials.md.
+"""
 
 from .boxes import active_manifest
 from .coverage import Gaps, without

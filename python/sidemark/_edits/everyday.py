@@ -1,4 +1,4 @@
-"""The 26 everyday edits. docs/evaluate.md defines each one."""
+"""The 26 everyday edits. docs/reference/evaluate.md defines each one."""
 
 from __future__ import annotations
 

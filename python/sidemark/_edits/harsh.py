@@ -1,4 +1,7 @@
-"""The 16 harsh edits, after which the hard part is to find the mark. docs/evaluate.md defines each one."""
+"""The 16 harsh edits, after which the hard part is to find the mark.
+
+docs/reference/evaluate.md defines each one.
+"""
 
 from __future__ import annotations
 

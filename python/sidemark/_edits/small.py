@@ -1,4 +1,4 @@
-"""The ten small copies that the web makes. docs/evaluate.md defines each one."""
+"""The ten small copies that the web makes. docs/reference/evaluate.md defines each one."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The mark's format, and what a key makes of it. docs/format.md is the specification."""
+"""The mark's format, and what a key makes of it. docs/internals/format.md is the specification."""
 
 from .coarse import BANDS, GRID_SIDE, SYNC_SYMBOLS, Lattice
 from .definition import CHROMA, FORMAT_1, LUMA, ChannelBands, MarkFormat

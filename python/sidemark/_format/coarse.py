@@ -2,8 +2,8 @@
 
 It lies in one band of the cosine transform of the picture's central square. The band is projected on keyed
 carriers, and each projection is moved towards one of two interleaved lattices: one for the symbol +1, and one
-for -1. The first few symbols are known, and the rest are the fine layer's codeword. docs/format.md is the
-specification.
+for -1. The first few symbols are known, and the rest are the fine layer's codeword. docs/internals/format.md
+is the specification.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ class Lattice:
     def __init__(self, key: Key, number: int, mark_format: MarkFormat) -> None:
         self.format = band = BANDS[number]
         seed = key._derive("lattice", VERSION)
-        # The layer's codeword has no index bits: docs/parts.md has what they would give and cost.
+        # The layer's codeword has no index bits: docs/internals/parts.md has what they would give and cost.
         self.codes = {size: mark_format.codes(size)[0] for size in band.size_classes}
         count = SYNC_SYMBOLS + max(code.length for code in self.codes.values())
         rows = _core.keyed_permutation(seed, (number, _ROW_STREAM, 0), band.size)[:count]

@@ -2,8 +2,8 @@
 
 An image is resampled to a *grid* of fixed area, as two *planes*, luma and chroma. The wavelet transform
 splits each plane into *levels* of three bands, and the bands are grouped in *channels*, each of which carries
-the whole codeword. A *pilot* of a few sinusoids lets a reader find the grid again. docs/format.md is the
-specification.
+the whole codeword. A *pilot* of a few sinusoids lets a reader find the grid again. docs/internals/format.md
+is the specification.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The message that a mark carries: its payload, encrypted, and a tag. docs/format.md specifies it."""
+"""The message that a mark carries: its payload, encrypted, and a tag.
+
+docs/internals/format.md specifies it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The ledger of issued copies and signed pictures. See docs/ledger.md."""
+"""The ledger of issued copies and signed pictures. See docs/reference/ledger.md."""
 
 from .connection import LedgerError
 from .export import export_csv

@@ -1,4 +1,4 @@
-"""The ledger's tables, in SQLite's words. docs/ledger.md describes them."""
+"""The ledger's tables, in SQLite's words. docs/reference/ledger.md describes them."""
 
 import re
 

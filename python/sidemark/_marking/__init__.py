@@ -1,4 +1,4 @@
-"""Marking pixels: plan, render, verify. docs/method.md explains it."""
+"""Marking pixels: plan, render, verify. docs/internals/method.md explains it."""
 
 from .cautions import about_result, about_shape
 from .course import Course, video_grid

@@ -1,6 +1,6 @@
 """Warnings about a mark that was read back, but that an ordinary edit would lose.
 
-bench/limits.py measures where the limits on pages lie, and docs/python.md has its figures.
+bench/limits.py measures where the limits on pages lie, and docs/reference/python.md has its figures.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Marks the luma of a video's frames, one after another. docs/video.md gives the reasons.
+"""Marks the luma of a video's frames, one after another. docs/reference/video.md gives the reasons.
 
 Every frame carries the same codeword, so a reader can add frames up, and one frame alone is a marked image.
 The grid lies on the scene, and moves with it in a pan. The change follows the picture lazily: it is planned

@@ -1,4 +1,4 @@
-"""Reading a mark from pixels: locate, despread, decode. docs/method.md explains it."""
+"""Reading a mark from pixels: locate, despread, decode. docs/internals/method.md explains it."""
 
 from .._locating import SEARCHES, Search
 from .coarse import CoarseReader

@@ -1,4 +1,4 @@
-"""The numbers of a report, in the shape of results.json. docs/evaluate.md is the specification."""
+"""The numbers of a report, in the shape of results.json. docs/reference/evaluate.md is the specification."""
 
 from __future__ import annotations
 

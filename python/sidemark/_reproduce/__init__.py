@@ -1,4 +1,4 @@
-"""Run the paper's experiments, and write their numbers and plots. docs/paper.md describes each."""
+"""Run the paper's experiments, and write their numbers and plots. docs/internals/paper.md describes each."""
 
 from .run import reproduce
 

@@ -1,4 +1,4 @@
-"""The results as text: every row in CSV, and a digest in Markdown, which docs/paper.md quotes."""
+"""The results as text: every row in CSV, and a digest in Markdown, which docs/internals/paper.md quotes."""
 
 from __future__ import annotations
 

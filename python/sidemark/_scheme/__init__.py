@@ -2,7 +2,7 @@
 
 The paper is G. Le Guelvouit and S. Pateux, "Wide spread spectrum watermarking with side information and
 interference cancellation", arXiv:0811.4483. "Eq." and "section" in this package are its numbers, and
-docs/paper.md defines its symbols. In the order that a signal meets them:
+docs/internals/paper.md defines its symbols. In the order that a signal meets them:
 
 - `game` and `allocation` decide how much watermark each sample takes.
 - `carriers` turn many samples into a few symbols, and back.

@@ -1,4 +1,6 @@
-"""Reading a mark with the original at hand: register, compare, subtract, score. docs/tracing.md explains it.
+"""Reading a mark with the original at hand: register, compare, subtract, score.
+
+docs/reference/tracing.md explains it.
 
 It needs OpenCV, which is loaded on first use.
 """

@@ -1,4 +1,4 @@
-"""Video. docs/video.md is the manual."""
+"""Video. docs/reference/video.md is the manual."""
 
 from .medium import VideoMedium, frames_of
 
