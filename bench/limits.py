@@ -1,4 +1,4 @@
-"""The limits that docs/reference/python.md states, and that marking warns of: clipped paper, long pages, thumbnails.
+"""The limits that marking warns of: clipped paper, long pages, thumbnails. See docs/reference/python.md.
 
 python bench/limits.py FOLDER [--large FOLDER]
 
