@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(sidemark VERSION 0.2.0 LANGUAGES CXX)
+project(sidemark VERSION 0.3.0 LANGUAGES CXX)
 
 option(SIDEMARK_PYTHON "Build the Python extension" OFF)
 option(SIDEMARK_BENCH "Build the C++ microbenchmarks" OFF)

@@ -34,7 +34,7 @@ define check_portable
 	@echo "All $$(wc -l <build/digests.txt) digests agree."
 endef
 
-.PHONY: demo test test-slow mutants lint lint-python lint-cpp bench sanitized clang arm
+.PHONY: demo test test-slow mutants lint lint-python lint-cpp bench sanitized clang arm docs windows linux linux-arm macos
 
 demo: .venv/sidemark.stamp
 	"$(BIN)/sidemark" demo
@@ -45,6 +45,9 @@ test: .venv/test.stamp
 test-slow: .venv/test.stamp
 	$(PYTEST) -m slow
 
+docs: .venv/lint.stamp
+	"$(BIN)/mkdocs" build
+
 mutants: .venv/test.stamp
 	"$(BIN)/python" tests/mutants/run.py $(ONLY)
 
@@ -54,6 +57,7 @@ lint-python: .venv/lint.stamp
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy" --strict
+	"$(BIN)/mypy" --strict --platform win32
 	PYTHONPATH=.ci:$$PYTHONPATH "$(BIN)/lint-imports" --no-cache
 
 # The bindings are checked as they are compiled, in one unit.
@@ -89,6 +93,17 @@ arm: build/digests.txt
 		-DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ $(ONE_UNIT) $(NO_WARNINGS)
 	$(call check_portable,build/arm,$(QEMU))
 
+windows: build/platforms.stamp build/digests.txt .venv/sidemark.stamp
+	.ci/platforms/wheel windows
+	JOBS=$(JOBS) .ci/platforms/windows $(ONLY)
+
+linux linux-arm: build/platforms.stamp build/digests.txt
+	.ci/platforms/wheel $@
+	JOBS=$(JOBS) .ci/platforms/linux $@ $(ONLY)
+
+macos: build/platforms.stamp
+	.ci/platforms/wheel macos
+
 # Digests seldom show libm's last bit, so calls of it are also looked for. Only the scorer's bound may make them.
 build/digests.txt: build/wheel.stamp $(wildcard tests/portable/*)
 	nm -A -u build/release/cpp/libsidemark_core.a >build/imports.txt
@@ -101,6 +116,10 @@ build/digests.txt: build/wheel.stamp $(wildcard tests/portable/*)
 build/tools.stamp:
 	$(PYTHON) -m venv build/tools
 	"$(TOOLS)/pip" install -q --no-compile cmake ninja pybind11 scikit-build-core
+	touch $@
+
+build/platforms.stamp: build/tools.stamp pyproject.toml
+	"$(TOOLS)/pip" install -q --no-compile auditwheel patchelf $$(grep -om1 'ziglang==[0-9.]*' pyproject.toml)
 	touch $@
 
 build/wheel.stamp: build/tools.stamp $(SOURCES)

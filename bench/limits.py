@@ -1,12 +1,11 @@
-"""The limits that marking warns of: clipped paper, long pages, thumbnails. See docs/reference/python.md.
+"""The limits that marking warns of: clipped paper and long pages. See docs/reference/python.md.
 
-python bench/limits.py FOLDER [--large FOLDER]
+python bench/limits.py FOLDER
 
-FOLDER holds photos, such as Kodak's. The large photos are for the thumbnails.
+FOLDER holds photos, such as Kodak's.
 """
 
 import argparse
-import io
 import itertools
 from collections import Counter
 from pathlib import Path
@@ -87,28 +86,13 @@ def long_pages(photos: list[Image.Image]) -> None:
         print(f"  {aspect} to 1: {counts}", flush=True)
 
 
-def thumbnails(paths: list[Path]) -> None:
-    counts = dict.fromkeys((256, 320, 400, 512), 0)
-    for path in paths:
-        marked = Image.fromarray(sidemark.embed(load_rgb(path), PAYLOAD, KEY))
-        for side in counts:
-            small, file = marked.copy(), io.BytesIO()
-            small.thumbnail((side, side), Image.Resampling.LANCZOS)
-            small.save(file, "JPEG", quality=85)
-            counts[side] += is_read(Image.open(file))
-    print(f"JPEG 85 thumbnails of {len(paths)} large photos. Read, by the longer side: {counts}")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--large", type=Path)
     options = parser.parse_args()
     photos = [Image.fromarray(load_rgb(path)) for path, *_ in Listing.of(options.folder)]
     clipped(photos[::4])
     long_pages(photos)
-    if options.large:
-        thumbnails([path for path, *_ in Listing.of(options.large)])
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import pytest
 from sidemark import _keys
 from sidemark._errors import InputError, KeyFileError
 from sidemark._keys import Key
+from system.permissions import is_owners_alone
 
 SECRET = bytes(range(32))
 LINE = f"sidemark-key-v1:{SECRET.hex()}:f6faa3b2"
@@ -68,7 +69,6 @@ def test_the_constructor_points_to_the_factories(secret):
         Key(secret)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs permission bits")
 @pytest.mark.parametrize("umask", [0, 0o277])
 def test_only_the_owner_can_read_the_file(path, umask):
     previous = os.umask(umask)
@@ -76,7 +76,7 @@ def test_only_the_owner_can_read_the_file(path, umask):
         Key.generate().save(path)
     finally:
         os.umask(previous)
-    assert path.stat().st_mode & 0o777 == 0o600
+    assert is_owners_alone(path)
 
 
 def test_a_key_file_is_never_overwritten(path):

@@ -1,10 +1,15 @@
 #include "sidemark/simd.h"
 
 #include <atomic>
+#include <cstdint>
 #include <cstdlib>
 #include <stdexcept>
 
 #include "kernels/table.h"
+
+#ifdef __x86_64__
+#include <cpuid.h>
+#endif
 
 namespace sidemark {
 
@@ -28,6 +33,22 @@ struct Target {
   const Kernels* table;
 };
 
+#ifdef __x86_64__
+// Whether the CPU has these features of CPUID's leaf 7, and the system saves these registers. It asks the CPU
+// itself, since __builtin_cpu_supports needs a start-up routine that not every runtime runs in a DLL.
+bool can_run(uint32_t features, uint32_t registers) {
+  unsigned eax = 0;
+  unsigned ebx = 0;
+  unsigned ecx = 0;
+  unsigned edx = 0;
+  constexpr unsigned kAvxAndItsState = bit_AVX | bit_OSXSAVE;
+  if (__get_cpuid(1, &eax, &ebx, &ecx, &edx) == 0 || (ecx & kAvxAndItsState) != kAvxAndItsState) return false;
+  __asm__ volatile("xgetbv" : "=a"(eax), "=d"(edx) : "c"(0));
+  return (eax & registers) == registers && __get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) != 0 &&
+         (ebx & features) == features;
+}
+#endif
+
 std::vector<Target> detect_targets() {
   std::vector<Target> targets{{"scalar", &scalar::kTable}};
 #ifdef __aarch64__
@@ -36,9 +57,10 @@ std::vector<Target> detect_targets() {
   targets.push_back({"baseline", &baseline::kTable});
 #endif
 #ifdef __x86_64__
-  if (__builtin_cpu_supports("avx2")) targets.push_back({"avx2", &avx2::kTable});
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
+  constexpr uint32_t kAvxRegisters = 0x06;
+  constexpr uint32_t kAvx512Registers = 0xE6;
+  if (can_run(bit_AVX2, kAvxRegisters)) targets.push_back({"avx2", &avx2::kTable});
+  if (can_run(bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL, kAvx512Registers)) {
     targets.push_back({"avx512", &avx512::kTable});
   }
 #endif

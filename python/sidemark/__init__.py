@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from ._media import EmbedReport
     from ._reading import Detection, Transform
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AlreadyMarkedError",

@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
-import secrets
-import stat
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from ._concealing import holds_key, holds_password
 from ._errors import FileError, InputError
+from ._system import IS_WINDOWS, create, explain, fault_of_name, kept_mode, move, spare_name
 
 PathLike = str | os.PathLike[str]
 Contents = bytes | BinaryIO  # the second for what is too large to hold in memory
@@ -39,7 +39,7 @@ def sha256_of(data: Contents) -> str:
 
 def describe(error: Exception) -> str:
     """The cause of an error on one line, without the errno and path that OSError adds."""
-    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    text = explain(error) or getattr(error, "strerror", None) or str(error) or type(error).__name__
     text = " ".join(text.split())
     return text[0].lower() + text[1:] if text[1:2].islower() else text
 
@@ -72,9 +72,15 @@ def checked_path(path: PathLike) -> Path:
     return converted
 
 
+def check_name(path: Path) -> None:
+    if IS_WINDOWS and (fault := fault_of_name(path)):
+        raise FileError(f"cannot write {path}: {fault}")
+
+
 def check_writable(path: PathLike, *, force: bool) -> None:
     """Refuse a destination that is bound to fail, before work is spent on its contents."""
     path = Path(path)
+    check_name(path)
     try:
         if not path.parent.is_dir():
             raise FileError(f"cannot write {path}: the folder {path.parent} does not exist")
@@ -100,7 +106,7 @@ def write_atomically(path: PathLike, data: Contents, *, force: bool, mode: int |
     check_writable(path, force=force)
     try:
         if mode is None and path.exists():
-            mode = stat.S_IMODE(path.stat().st_mode) & 0o777
+            mode = kept_mode(path)
         if not _write_unnamed(path, data, force, mode):
             _write_named(path, data, force, mode)
     except FileExistsError:
@@ -137,7 +143,7 @@ def _write_unnamed(path: Path, data: Contents, force: bool, mode: int | None) ->
             if not force:
                 raise
             # No system call links over an existing name.
-            spare = _spare_name(path)
+            spare = spare_name(path.parent)
             cleanup.callback(spare.unlink, missing_ok=True)
             os.link(str(descriptor), spare, src_dir_fd=descriptors)
             spare.replace(path)
@@ -147,40 +153,21 @@ def _write_unnamed(path: Path, data: Contents, force: bool, mode: int | None) ->
 
 
 def _write_named(path: Path, data: Contents, force: bool, mode: int | None) -> None:
-    spare = _spare_name(path)
-    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+    spare = spare_name(path.parent)
     try:
-        descriptor = os.open(spare, flags, 0o666 if mode is None else mode)
+        descriptor = create(spare, mode)
         try:
             _fill(descriptor, data, mode)
         finally:
             os.close(descriptor)
-        if force:
-            spare.replace(path)
-        else:
-            _publish_if_absent(spare, path)
+        move(spare, path, replace=force)
     finally:
-        spare.unlink(missing_ok=True)
-
-
-def _publish_if_absent(spare: Path, path: Path) -> None:
-    try:
-        os.link(spare, path)
-    except FileExistsError:
-        raise
-    except OSError:
-        # FAT and some network shares have no hard links: claim the name, then move onto the claim.
-        path.touch(exist_ok=False)
-        try:
-            spare.replace(path)
-        except BaseException:
-            if spare.exists():
-                path.unlink(missing_ok=True)
-            raise
+        with contextlib.suppress(OSError):  # which would hide the cause
+            spare.unlink()
 
 
 def _fill(descriptor: int, data: Contents, mode: int | None) -> None:
-    if mode is not None and hasattr(os, "fchmod"):
+    if sys.platform != "win32" and mode is not None:
         # Creation already withheld everything beyond `mode`; this only undoes the umask, and FAT refuses it.
         with contextlib.suppress(OSError):
             os.fchmod(descriptor, mode)
@@ -189,8 +176,3 @@ def _fill(descriptor: int, data: Contents, mode: int | None) -> None:
         while remaining:
             remaining = remaining[os.write(descriptor, remaining) :]
     os.fsync(descriptor)
-
-
-def _spare_name(path: Path) -> Path:
-    # Not derived from the file's name, which may already be as long as the file system allows.
-    return path.with_name(f".sidemark-{secrets.token_hex(8)}.tmp")

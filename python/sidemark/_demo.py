@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from ._keys import Key
 from ._media import load_rgb
 from ._printable import describe_payload
 from ._report import DIFFERENCE_GAIN, difference
+from ._system import join_words
 
 _PAYLOAD = b"order-81"
 _DAMAGE = {
@@ -77,7 +77,7 @@ def run_demo(folder: Path) -> Iterator[str]:
         yield _row(title, found)
     yield f"Original, marked and difference: {comparison}"
     yield f"Where the mark was seen in that photo: {outlined}"
-    yield f"Try it: sidemark extract {shlex.quote(str(damaged))} --key {shlex.quote(str(key_file))}"
+    yield f"Try it: {join_words(['sidemark', 'extract', str(damaged), '--key', str(key_file)])}"
     if lost:
         raise SidemarkError(f"the demo's mark did not survive {', '.join(lost)}")
 

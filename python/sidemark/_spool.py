@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import io
-import os
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,14 +11,14 @@ from typing import Any, BinaryIO
 from ._atomic import Contents, describe, parts_of
 from ._errors import FileError
 from ._streams import NO_PATH
+from ._system import temporary_file
 
 
 class Spool(io.BufferedRandom):
     """It has no name, and is gone once it is dropped. Another process gets its bytes."""
 
     def __init__(self, folder: Path | None) -> None:
-        with tempfile.TemporaryFile(dir=folder, prefix=".sidemark-") as file:
-            super().__init__(io.FileIO(os.dup(file.fileno()), "r+"))
+        super().__init__(temporary_file(folder))
         self._folder = folder
 
     def sibling(self) -> Spool:

@@ -96,11 +96,19 @@ def check_output(source: object, destination: Path | Writable, *, force: bool) -
 
 
 def check_distinct(source: object, destination: Path | Writable) -> None:
-    first, second = _file_status(source), _file_status(destination)
-    if source is destination or (first and second and os.path.samestat(first, second)):
+    if source is destination or _is_same_file(source, destination):
         raise FileError(f"cannot write {name_of(destination)}: it is the input, which is never overwritten")
     if isinstance(destination, io.BufferedReader | io.FileIO) and not destination.writable():
         raise FileError(f"cannot write {name_of(destination)}: it is open for reading only")
+
+
+def _is_same_file(one: object, other: object) -> bool:
+    first, second = _file_status(one), _file_status(other)
+    if not (first and second and os.path.samestat(first, second)):
+        return False
+    if not first.st_ino and isinstance(one, Path) and isinstance(other, Path):
+        return one.resolve() == other.resolve()  # some cloud and network drives number no files
+    return True
 
 
 def _file_status(place: object) -> os.stat_result | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from batch.helpers import posix_only, wait_until
+from batch.helpers import wait_until
 from sidemark._batch.runner import Runner
 from sidemark._batch.tasks import Task
 
@@ -41,7 +41,6 @@ def test_work_is_handed_out_a_little_at_a_time_and_closing_ends_the_workers():
     assert not psutil.pid_exists(worker)
 
 
-@posix_only
 def test_workers_do_not_outlive_a_killed_parent(tmp_path):
     script = """
 from functools import partial

@@ -3,12 +3,13 @@
 import dataclasses
 import io
 import json
+import os
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
-from batch.helpers import KEY, payload_in, posix_only, write_photo
+from batch.helpers import KEY, payload_in, write_photo
 from sidemark import InputError, Key, embed_file, extract_batch
 from sidemark._reading import Reader
 
@@ -32,10 +33,9 @@ def test_each_key_is_tried(sidemark):
     assert result.detection.key_index == 1
 
 
-@posix_only
 def test_the_environment_names_one_key_file(sidemark, monkeypatch):
-    KEY.save("a:b c.key")
-    monkeypatch.setenv("SIDEMARK_KEY_FILE", "a:b c.key")
+    KEY.save(name := f"a{os.pathsep}b c.key")
+    monkeypatch.setenv("SIDEMARK_KEY_FILE", name)
     assert sidemark("embed photo.png -o m.png --text x").status == 0
     assert sidemark("extract m.png").out == "x\n"
 

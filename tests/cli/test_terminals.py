@@ -90,7 +90,6 @@ def test_undecodable_names_in_a_latin_1_locale(sidemark):
     assert outcome == (0, b"\\xff.png: \xe9\\u6c34\n" * 2, b"")
 
 
-@posix_only
 def test_a_closed_pipe_ends_quietly():
     reader, writer = os.pipe()
     os.close(reader)

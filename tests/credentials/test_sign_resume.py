@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from batch.helpers import files_in, identity, posix_only, start, wait_until
+from batch.helpers import files_in, identity, start, wait_until
 from credentials.chains import DESK, ROOT, party
 from credentials.manifests import signed_by
 from image.pictures import KEY
@@ -130,7 +130,6 @@ def test_a_run_with_no_failure_leaves_no_journal(folder):
     assert (folder("--resume"), [each.name for each in Path("out").iterdir()]) == ("skipped", ["a.jpg"])
 
 
-@posix_only
 def test_a_killed_run_is_finished(desk):
     Path("in").mkdir()
     for number in range(12):

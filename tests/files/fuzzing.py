@@ -13,10 +13,10 @@ import io
 import itertools
 import random
 import re
-import resource as limits
 import signal
 import struct
 import sys
+import time
 import traceback
 import warnings
 import zlib
@@ -63,6 +63,15 @@ class TooSlow(BaseException):
 
 @contextlib.contextmanager
 def cpu_cap(seconds):
+    if sys.platform == "win32":  # which has no such timer, so the time is only judged afterwards
+        began = time.process_time()
+        try:
+            yield
+        finally:
+            if time.process_time() - began > seconds:
+                raise TooSlow
+        return
+
     def stop(*_):
         raise TooSlow
 
@@ -176,6 +185,8 @@ def main():
             data, QUICK_TARGETS[0]
         )  # they must be sound, and libraries must start before memory is capped
     if sys.platform == "linux":
+        import resource as limits
+
         memory = psutil.Process().memory_info().vms + SPARE_MEMORY
         limits.setrlimit(limits.RLIMIT_AS, (memory, memory))
     warnings.simplefilter("error", RuntimeWarning)

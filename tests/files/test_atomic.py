@@ -12,6 +12,7 @@ import pytest
 from sidemark import _atomic
 from sidemark._atomic import write_atomically
 from sidemark._errors import FileError
+from system.permissions import is_owners_alone
 
 
 def failing(error):
@@ -43,11 +44,10 @@ def test_only_force_replaces(path):
     assert contents(path.parent) == {"out.jpg": b"third"}
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs permission bits")
 def test_a_replaced_file_stays_private(path):
     write_atomically(path, b"first", force=False, mode=0o600)
     write_atomically(path, b"second", force=True)
-    assert path.stat().st_mode & 0o777 == 0o600
+    assert is_owners_alone(path)
 
 
 def test_a_file_that_appears_during_the_write_is_kept(path, monkeypatch):

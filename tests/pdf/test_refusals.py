@@ -143,7 +143,6 @@ def test_scripts_and_links_are_left_alone():
     assert sidemark.extract_file(copy, KEY).payload == PAYLOAD
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_a_crash_of_the_renderer_fails_that_file_alone(tmp_path, monkeypatch):
     (folder := tmp_path / "in").mkdir()
     for name, count in (("a", 1), ("b", 2), ("c", 1)):

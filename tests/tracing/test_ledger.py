@@ -2,15 +2,15 @@
 
 import csv
 import shutil
-import stat
 from pathlib import Path
 
 import pytest
 
 import sidemark
-from batch.helpers import KEY, posix_only
+from batch.helpers import KEY
 from sidemark._ledger import database
 from sidemark._ledger.store import Store
+from system.permissions import is_owners_alone
 from tracing.scenes import query, scene
 
 
@@ -19,10 +19,9 @@ def spare(issued, tmp_path):
     return sidemark.Ledger(shutil.copy(issued.ledger.path, tmp_path / "a?b#c%20.db"))
 
 
-@posix_only
 def test_it_is_one_private_file_without_the_key(issued):
     assert list(issued.folder.glob("copies.db*")) == [issued.ledger.path]
-    assert stat.S_IMODE(issued.ledger.path.stat().st_mode) == 0o600
+    assert is_owners_alone(issued.ledger.path)
     stored = issued.ledger.path.read_bytes()
     subkeys = [KEY._derive(purpose, 1) for purpose in ("tag", "cipher", "carriers", "ledger")]
     assert not any(secret in stored or secret.hex().encode() in stored for secret in (KEY._secret, *subkeys))

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -20,6 +19,7 @@ from image.pictures import KEY
 from sidemark._format.tables import tables_for
 from sidemark._jobs.originals import load_original
 from sidemark._ledger import Store, sqlite_file, upkeep
+from system.permissions import is_owners_alone, let_others_read
 from tracing.scenes import query
 
 PACK = tables_for(KEY).packer.pack
@@ -173,6 +173,7 @@ def test_a_second_run_finishes_a_forgetting_that_was_cut_short(spare, monkeypatc
     assert not any(each.recipient.encode() in spare.path.read_bytes() for each in copies[:40])
 
 
+KILLED_STATUS = 9 if sys.platform == "win32" else -9
 KILLED = """
 import itertools, os, sqlite3, sys, sidemark
 connect, steps = sqlite3.connect, itertools.count()
@@ -187,7 +188,6 @@ print(next(steps))
 """
 
 
-@posix_only
 @pytest.mark.slow
 def test_a_kill_during_a_migration_or_a_forgetting_leaves_all_or_nothing(tmp_path):
     def run(step):
@@ -200,18 +200,17 @@ def test_a_kill_during_a_migration_or_a_forgetting_leaves_all_or_nothing(tmp_pat
     for step in range(0, steps, steps // 12):
         path, outcome = run(step)
         summary = sidemark.Ledger(path).summary()
-        assert (outcome.returncode, query(path, "PRAGMA integrity_check")) == (-signal.SIGKILL, [("ok",)])
+        assert (outcome.returncode, query(path, "PRAGMA integrity_check")) == (KILLED_STATUS, [("ok",)])
         seen.add((summary.originals, summary.copies))
     assert seen == {(1, 3), (0, 0)}
 
 
-@posix_only
 def test_a_ledger_begun_in_an_empty_file_is_private_and_show_tells_of_one_that_is_not(command):
     Path("new.db").touch()
-    Path("new.db").chmod(0o666)
+    let_others_read("new.db")
     Store(Path("new.db"), KEY).check(create=True)
-    assert (Path("new.db").stat().st_mode & 0o777, command("show --ledger new.db").err) == (0o600, "")
-    Path("new.db").chmod(0o640)
+    assert (is_owners_alone("new.db"), command("show --ledger new.db").err) == (True, "")
+    let_others_read("new.db")
     Store(Path("new.db"), KEY).check(create=True)
     assert not sqlite_file.is_private(Path("new.db")), "what the owner chose stays"
     assert "others can read new.db" in command("show --ledger new.db").err

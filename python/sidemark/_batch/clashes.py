@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-import tempfile
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
 from .._errors import FileError, InputError
 from .._streams import NO_PATH
+from .._system import spare_name
 from .listing import Listed, is_folder
 from .scratch import Scratch
 
@@ -58,7 +59,11 @@ def _ignores_case(path: Path) -> bool:
     """Asked of the file system itself, since a card or a share can differ from the system's own disk."""
     folder = next(parent for parent in path.absolute().parents if is_folder(parent))
     try:
-        with tempfile.NamedTemporaryFile(dir=folder, prefix=".sidemark-") as probe:
-            return (folder / Path(probe.name).name.upper()).exists()
+        (probe := spare_name(folder)).touch(exist_ok=False)
+        try:
+            return probe.with_name(probe.name.upper()).exists()
+        finally:
+            with contextlib.suppress(OSError):
+                probe.unlink()
     except OSError:
         return False  # nothing can be written there, so nothing can clash

@@ -8,10 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from .._atomic import PathLike, checked_path, describe
+from .._atomic import PathLike, check_name, checked_path, describe
 from .._errors import FileError, InputError
 from .._media import IMAGES_ONLY, Wanted
 from .._streams import NO_PATH
+from .._system import is_hidden
 from .scratch import Scratch
 
 
@@ -55,6 +56,7 @@ class Listing:
 
 def into_folder(inputs: Sequence[Path], folder: Path) -> list[Listed]:
     """Each input keeps its name within `folder`, but a lone folder's own name is left out."""
+    check_name(folder)
     if os.path.lexists(folder) and not is_folder(folder):
         raise FileError(f"cannot write into {folder}: it is not a folder")
     if len(inputs) == 1 and is_folder(inputs[0]):
@@ -101,7 +103,7 @@ def _scan(
     try:
         with os.scandir(folder) as entries:
             for entry in entries:
-                if entry.name.startswith("."):
+                if is_hidden(entry):
                     continue
                 path = folder / entry.name
                 if is_folder(path) if entry.is_symlink() else entry.is_dir():

@@ -23,6 +23,7 @@ from .tasks import Task
 LOST = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
 _ATTEMPTS = 2
+_WAKING_SECONDS = 0.2
 _TASKS_PER_WORKER = 8  # results come in order, so the others need work while one is on a large file
 _START = "import sys; sys.path[:] = sys.argv[1:]; from sidemark._batch.worker import serve; serve()"
 _ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -89,6 +90,9 @@ class ProcessPool:
         return self._threads.submit(self._run, task)
 
     def collect(self, task: Task[Any], ticket: Future[Any]) -> Any:
+        while not ticket.done():  # on Windows, Ctrl-C cannot end a wait
+            with contextlib.suppress(TimeoutError):
+                ticket.exception(_WAKING_SECONDS)
         return ticket.result().deliver(task)
 
     def close(self) -> None:

@@ -13,7 +13,7 @@ from .._atomic import describe
 from .._batch import owning_stderr
 from .._concealing import holds_key
 from .._errors import InputError, SidemarkError
-from .console import ReaderGoneError, Status, complain, note, one_line_warnings, say
+from .console import ReaderGoneError, Status, complain, note, one_line_warnings, say, write_pipes_in_utf8
 from .embed import embed
 from .extract import extract
 from .issue import issue
@@ -66,12 +66,17 @@ def _sidemark() -> None:
 
 def run(arguments: Sequence[str] | None) -> int:
     try:
+        write_pipes_in_utf8()
         if any(map(holds_key, sys.argv[1:] if arguments is None else arguments)):
             raise InputError(
                 "an argument holds the key itself, which others can see there; give its file's path"
             )
         with one_line_warnings(), owning_stderr():
-            return int(_sidemark.main(arguments, prog_name="sidemark", standalone_mode=False) or Status.DONE)
+            # On Windows, click would expand wildcards and variables in every argument, payloads too.
+            status = _sidemark.main(
+                arguments, prog_name="sidemark", standalone_mode=False, windows_expand_args=False
+            )
+            return int(status or Status.DONE)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
     except click.UsageError as error:

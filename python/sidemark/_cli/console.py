@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import errno
+import io
 import json
 import logging
 import os
@@ -19,6 +21,7 @@ from .._concealing import concealed
 from .._errors import FileError
 from .._media import progress_hook
 from .._printable import as_text, describe_payload, printable
+from .._system import IS_WINDOWS
 
 _Item = TypeVar("_Item")
 
@@ -54,6 +57,14 @@ def about_alterations(polygons: Sequence[Sequence[tuple[float, float]]]) -> str:
 
 def is_terminal(stream: TextIO | None) -> bool:
     return stream is not None and stream.isatty()
+
+
+def write_pipes_in_utf8() -> None:
+    """On Windows, a pipe or a file would get a code page that cannot spell most names."""
+    if IS_WINDOWS and "PYTHONIOENCODING" not in os.environ:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+                stream.reconfigure(encoding="utf-8", errors=stream.errors, newline="\n")
 
 
 def say(line: str) -> None:
@@ -193,7 +204,7 @@ def _writing_results() -> Iterator[None]:
         yield
     except OSError as error:
         _discard(sys.stdout)
-        if isinstance(error, BrokenPipeError):
+        if isinstance(error, BrokenPipeError) or (IS_WINDOWS and error.errno == errno.EINVAL):
             raise ReaderGoneError from None
         raise FileError(f"cannot write the results: {describe(error)}") from error
 

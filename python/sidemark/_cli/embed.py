@@ -24,7 +24,7 @@ _JOURNAL = ".sidemark-journal"
 
 
 @click.command()
-@click.argument("inputs", nargs=-1, type=options.PATH, metavar="[INPUT]...")
+@options.files("inputs", "[INPUT]...")
 @click.option("-o", "--output", type=options.PATH, help="The file to write, or the folder for several.")
 @click.option(
     "--format", "format_name", metavar="NAME", help="Of the output, with -.  [default: as the input]"

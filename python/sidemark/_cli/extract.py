@@ -24,7 +24,7 @@ _LOOK_HARDER = "--search deep looks harder"
 
 
 @click.command()
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
+@options.files("inputs", "INPUT...")
 @options.keys("The key that made the marks. Repeat it to try several.")
 @click.option(
     "--search", type=click.Choice(SEARCHES), help="How hard to look.  [default: normal, or deep with --all]"

@@ -20,7 +20,7 @@ from .copies import Announcer, summary_of
 
 
 @click.command()
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
+@options.files("inputs", "INPUT...")
 @click.option(
     "-o",
     "--output",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -9,17 +10,38 @@ from typing import Any, TypeVar
 import click
 
 from .._credentials import SOURCE_TYPES, Command, ManifestSigner
+from .._errors import FileError
 from .._format import as_payload
 from .._jobs.manifest import parse_hex
 from .._jobs.signed_copy import signer_for
 from .._keys import Key
 from .._media import MarkOptions
 from .._picture import DEFAULT_MAX_PIXELS
+from .._system import expand_home, expand_wildcards
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
+
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(expand_home(value) if isinstance(value, str) else value, param, ctx)
+
+
 # Kept as typed, since a final slash means a folder. Opening the file gives better errors than click's checks.
-PATH = click.Path(readable=False)
+PATH = _Path(readable=False)
+
+
+def _matches(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> tuple[str, ...]:
+    found = [expand_wildcards(name) for name in names]
+    if [] in found:
+        raise FileError(f"no file matches {names[found.index([])]}")
+    return tuple(itertools.chain(*found))
+
+
+def files(name: str, metavar: str) -> Callable[[_Command], _Command]:
+    """A command's inputs, of which there may be none if `metavar` is in brackets."""
+    required = not metavar.startswith("[")
+    return click.argument(name, nargs=-1, required=required, type=PATH, metavar=metavar, callback=_matches)
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
@@ -37,7 +59,7 @@ def _to_pixels(_: click.Context, __: click.Parameter, megapixels: float) -> int:
     return round(megapixels * 1e6)
 
 
-class _KeyPath(click.Path):
+class _KeyPath(_Path):
     def split_envvar_value(self, rv: str) -> list[str]:
         return [rv]  # the variable names one file, which may have a colon in its name
 
@@ -219,13 +241,11 @@ def marking_and_signer(
         return marking(**for_marking), None
     if certificate is None:
         raise click.UsageError("To sign the copies, give --certificate")
-    if (private_key is None) == (signer_command is None):
-        raise click.UsageError(
-            "Give --private-key or --signer-command" + (", not both" if signer_command is not None else "")
-        )
+    if private_key is None and signer_command is None:
+        raise click.UsageError("Give --private-key or --signer-command")
     options, secret = (
         marking(**for_marking),
-        private_key if signer_command is None else Command.parse(signer_command),
+        private_key_of(private_key, signer_command),
     )
     return options, signer_for(certificate, secret, source_type, timestamp_server, options)
 
@@ -241,3 +261,9 @@ def chosen_setting(strength: float | None, psnr: float | None) -> tuple[float, f
     if strength is not None and psnr is not None:
         raise click.UsageError("Give --strength or --psnr, not both")
     return 1.0 if strength is None else strength, psnr
+
+
+def private_key_of(private_key: str | None, signer_command: str | None) -> str | Command | None:
+    if private_key is not None and signer_command is not None:
+        raise click.UsageError("Give --private-key or --signer-command, not both")
+    return private_key if signer_command is None else Command.parse(signer_command)

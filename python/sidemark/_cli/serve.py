@@ -8,7 +8,6 @@ from importlib.util import find_spec
 import click
 
 from .._atomic import describe
-from .._credentials import Command
 from .._errors import InputError, MissingExtraError
 from . import options
 from .console import note
@@ -89,8 +88,7 @@ def serve(
     rate: float,
 ) -> None:
     """Run a detector that anybody can use: a page, a JSON API, and C2PA's resolution API."""
-    if private_key is not None and signer_command is not None:
-        raise click.UsageError("Give --private-key or --signer-command, not both")
+    signer = options.private_key_of(private_key, signer_command)
     if find_spec("uvicorn") is None:
         raise MissingExtraError("the service needs the serve extra: pip install 'sidemark[serve]'")
     from .._service import create_app
@@ -101,7 +99,7 @@ def serve(
         trust=trust,
         timestamp_trust=timestamp_trust,
         certificate=certificate,
-        private_key=private_key if signer_command is None else Command.parse(signer_command),
+        private_key=signer,
         workers=workers,
         queue=queue,
         max_bytes=round(max_megabytes * 1e6),

@@ -21,7 +21,7 @@ _JOURNAL = ".sidemark-sign-journal"
 
 
 @click.command()
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
+@options.files("inputs", "INPUT...")
 @click.option(
     "-o", "--output", required=True, type=options.PATH, help="The file to write, or the folder for several."
 )

@@ -26,7 +26,7 @@ def keygen(key_file: str) -> None:
 
 
 @click.command()
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
+@options.files("inputs", "INPUT...")
 @click.option("-o", "--output", required=True, type=options.PATH, metavar="DIR", help="For the report.")
 @options.key("The key to mark with.  [default: a public sample key]")
 @options.payload
@@ -84,7 +84,7 @@ def evaluate(
 
 
 @click.command()
-@click.argument("images", nargs=-1, type=options.PATH, metavar="[IMAGE]...")
+@options.files("images", "[IMAGE]...")
 @click.option("-o", "--output", required=True, type=options.PATH, metavar="DIR", help="For the results.")
 @click.option("--force", is_flag=True, help="Replace earlier results.")
 def reproduce(images: tuple[str, ...], output: str, force: bool) -> None:

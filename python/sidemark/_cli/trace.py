@@ -43,7 +43,7 @@ class _Work:
 
 
 @click.command()
-@click.argument("suspects", nargs=-1, required=True, type=options.PATH, metavar="SUSPECT...")
+@options.files("suspects", "SUSPECT...")
 @options.keys("The key that the copies were issued with. Repeat it for several.")
 @options.ledgers("The record of copies. Repeat it for several; each finds its key.", required=True)
 @options.original("Search for this one of the ledger's pictures only. A mark that reads is still traced.")

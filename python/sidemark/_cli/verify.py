@@ -19,7 +19,7 @@ from .console import Status, about_alterations, complain, say, say_json, warn
 
 
 @click.command()
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
+@options.files("inputs", "INPUT...")
 @options.keys("The key that the pictures were signed with. Repeat it for several.")
 @options.ledgers(
     "The record of signed pictures, to recover credentials from. Repeat it for several.", required=False

@@ -6,9 +6,9 @@ import contextlib
 import contextvars
 import os
 import re
-import shlex
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 from concurrent.futures import Future
@@ -17,6 +17,7 @@ from pathlib import Path
 
 from .._atomic import describe
 from .._errors import InputError, KeyFileError
+from .._system import split_words
 from .identity import Identity, SigningFunction
 
 PATIENCE = 30.0  # seconds for one signature
@@ -38,7 +39,7 @@ class Command:
     def parse(cls, text: str) -> Command:
         """As a shell splits it, but no shell runs it."""
         try:
-            words = shlex.split(text)
+            words = split_words(text)
         except ValueError as error:
             raise InputError(f"the signer command cannot be split into words: {describe(error)}") from None
         if not words:
@@ -46,14 +47,21 @@ class Command:
         return cls(tuple(words))
 
     def __call__(self, data: bytes) -> bytes:
-        # Files, since a pipe that the command's own children hold open would never end.
-        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as complaints:
+        # Files: a pipe that the command's own children hold open would never end, and on Windows a write to
+        # a full one cannot time out.
+        with (
+            tempfile.TemporaryFile() as given,
+            tempfile.TemporaryFile() as output,
+            tempfile.TemporaryFile() as complaints,
+        ):
+            given.write(data)
+            given.seek(0)
             # In a group of its own, all that it started can be stopped. But only ours may ask for a PIN.
             is_apart = os.name == "posix" and not os.isatty(0)
             try:
                 process = subprocess.Popen(
                     self.words,
-                    stdin=subprocess.PIPE,
+                    stdin=given,
                     stdout=output,
                     stderr=complaints,
                     start_new_session=is_apart,
@@ -63,10 +71,12 @@ class Command:
             with process:
                 try:
                     with contextlib.suppress(subprocess.TimeoutExpired):  # which would quote the command
-                        process.communicate(data, PATIENCE)
+                        process.wait(PATIENCE)
                 finally:
                     if (status := process.poll()) is None:
-                        os.killpg(process.pid, signal.SIGKILL) if is_apart else process.kill()
+                        if sys.platform != "win32" and is_apart:
+                            os.killpg(process.pid, signal.SIGKILL)
+                        process.kill()
             if status is None:
                 raise KeyFileError(f"the signer command gave no signature within {PATIENCE:g} seconds")
             output.seek(0)

@@ -5,7 +5,7 @@ from .export import export_csv
 from .locations import Location, file_of, location_of
 from .moving import copy_ledger
 from .passages import StoredPassage, spooled_passages
-from .records import Inherited, Mark, Packed, Reserved, Signing
+from .records import Inherited, Mark, Packed, Reserved, Signing, utc_now
 from .store import Signatures, Store, stores_for
 from .upkeep import Summary, forget_original, forget_recipient, summary_of
 
@@ -30,4 +30,5 @@ __all__ = [
     "spooled_passages",
     "stores_for",
     "summary_of",
+    "utc_now",
 ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-import os
 import re
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from .._atomic import write_atomically
 from .._errors import FileError
 from .database import transaction
 from .locations import Location, identity_of
+from .records import loaded_path
 
 _COLUMNS = ("recipient", "payload", "time", "original", "output", "output_sha256")
 _COPIES = """SELECT name, payload, time, path, output, copies.sha256 FROM copies
@@ -35,7 +35,7 @@ def export_csv(ledger: Location, destination: Path, *, force: bool) -> int:
         for name, payload, time, original, output, sha256 in database.stream(
             f"{_COPIES} ORDER BY {database.in_order_of_writing}"
         ):
-            paths = os.fsdecode(original), os.fsdecode(output)  # absolute, or a lone hyphen
+            paths = loaded_path(original), loaded_path(output)  # absolute, or a lone hyphen
             table.writerow((as_cell(name), f"0x{payload.hex()}", time, *paths, sha256))
             count += 1
     if identity_of(destination) == identity_of(ledger):

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from .._atomic import PathLike, checked_path
 from .._errors import InputError
 
-_SCHEME = re.compile(r"postgres(ql)?:/", re.IGNORECASE)
+_SCHEME = re.compile(r"postgres(ql)?:[/\\]", re.IGNORECASE)
 _ADDRESS = re.compile(
     r"postgres(?:ql)?://(?:(?P<user>[^@/?:]*)(?::(?P<password>[^@/?]*))?@)?(?P<place>[^@?]*)(?P<query>\?[^@]*)?"
 )

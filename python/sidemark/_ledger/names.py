@@ -5,12 +5,12 @@ from __future__ import annotations
 import hashlib
 import itertools
 import os
-import re
 import unicodedata
 from collections.abc import Iterator
 
+from .._system import is_device
+
 _LONGEST_FOLDER = 80  # bytes
-_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # which Windows would open instead
 
 
 def folder_names(name: str) -> Iterator[str]:
@@ -22,7 +22,7 @@ def folder_names(name: str) -> Iterator[str]:
     stem = "-".join("".join(kept).split()).encode()[:_LONGEST_FOLDER].decode(errors="ignore").rstrip("-")
     if not any(map(str.isalnum, stem)):
         stem = "recipient"
-    if not _DEVICES.fullmatch(stem):
+    if not is_device(stem):
         yield stem
     # Not a count, which would take ever longer to find among many names that differ only in punctuation.
     digits = hashlib.sha256(name.encode()).hexdigest()[:6]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 from pathlib import Path
 from typing import NamedTuple
@@ -74,4 +75,11 @@ def stored_path(path: Path) -> bytes:
 
 
 def loaded_path(stored: bytes) -> Path:
-    return Path(os.fsdecode(stored))
+    try:
+        return Path(os.fsdecode(stored))
+    except UnicodeDecodeError:  # a name from Linux that Windows cannot spell
+        return Path(stored.decode(errors="replace"))
+
+
+def utc_now() -> str:
+    return datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -8,8 +8,10 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from urllib.parse import quote
 
-from .._atomic import describe
+from .._atomic import check_name, describe
+from .._system import create, is_private, make_private
 from .connection import Connection, LedgerError, Rows, Values
 from .schema import Steps
 
@@ -66,17 +68,15 @@ def rebuild(path: Path, _: Steps) -> None:
         database.execute("VACUUM")
 
 
-def is_private(path: Path) -> bool:
-    return os.name != "posix" or not path.stat().st_mode & 0o077
-
-
 def _begin_privately(path: Path) -> None:
-    """SQLite would leave it readable by all. Its journal takes the same permissions."""
+    """SQLite would leave it readable by all. On POSIX its journal takes the same permissions."""
     if not os.path.lexists(path):
-        os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600))
+        check_name(path)
+        with contextlib.suppress(FileExistsError):  # another process came first
+            os.close(create(path, 0o600))
     elif path.is_file() and not path.stat().st_size and not is_private(path):
         with contextlib.suppress(OSError):
-            path.chmod(0o600)
+            make_private(path)
         if not is_private(path):
             _log.warning("others can read the ledger %s, and its permissions cannot be changed", path)
 
@@ -89,13 +89,15 @@ def _connection(path: Path, writes: bool) -> Iterator[sqlite3.Connection]:
         if not path.is_file():
             path.stat()
             raise LedgerError(f"{path} is not a Sidemark ledger: it is not a file")
-        address = f"{path.absolute().as_uri()}?mode=rw"
+        # Not as_uri(), which makes a host of a Windows share's server. SQLite refuses hosts.
+        address = f"file:{quote(os.fsencode(path.absolute()), safe='')}?mode=rw"
         with contextlib.closing(
             sqlite3.connect(address, _PATIENCE, isolation_level=None, uri=True)
         ) as database:
             database.execute("PRAGMA trusted_schema = OFF")
             # EXTRA also makes the journal's removal last, without which a power cut could undo a commit.
             database.execute("PRAGMA synchronous = EXTRA")
+            database.execute("PRAGMA fullfsync = ON")  # macOS would leave a commit in the drive's cache
             database.execute("PRAGMA secure_delete = ON")
             yield database
     except (OSError, sqlite3.Error) as error:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import datetime
 import hmac
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -20,7 +19,7 @@ from .database import transaction
 from .locations import Location, identity_of
 from .names import folded, folder_names, spelled_for_disk
 from .passages import passages_in
-from .records import Inherited, Mark, Packed, Reserved, Signing, loaded_path, stored_path
+from .records import Inherited, Mark, Packed, Reserved, Signing, loaded_path, stored_path, utc_now
 from .schema import LOOKUPS
 
 _SUBKEY_VERSION = 1
@@ -32,10 +31,6 @@ _INDEXED_AT_ONCE = 500
 _IS_PAGE = "length(course) = 0"  # of a passage
 
 Signatures = dict[tuple[int, int], bytes]  # by original, and by page or else 0
-
-
-def _now() -> str:
-    return datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 @dataclass(frozen=True)
@@ -130,7 +125,7 @@ class Store:
         A recipient keeps one payload for an original. With two, they could average their own copies.
         `pack` gives a payload's message. It is stored, since making them all would slow every trace.
         """
-        now = _now()
+        now = utc_now()
         reserved = []
         with self._open(writes=True) as database:
             self._check_original(database, original)
@@ -296,7 +291,7 @@ class Store:
 
     def add_signing(self, signing: Signing, names: Iterable[str] = ()) -> None:
         """Records a signed file before it exists, with the names under which it can be looked up."""
-        facts = (stored_path(signing.output), *signing[3:6], _now())
+        facts = (stored_path(signing.output), *signing[3:6], utc_now())
         with self._open(writes=True) as database:
             self._check_original(database, signing.original)
             if not signing.is_issued:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import datetime
 import io
 import logging
 import math
@@ -20,6 +19,7 @@ from .. import __version__
 from .._credentials import Identity, receipt_for
 from .._errors import SidemarkError
 from .._jobs.check import Checker
+from .._ledger import utc_now
 from .._report import Picture, outlined
 from .limits import Limits, Refusal
 from .pool import LEDGER_FAILS, Pool
@@ -48,7 +48,7 @@ class Detector:
 
     async def check(self, data: bytes, *, with_picture: bool) -> Answer:
         facts, picture = await self.pool.run(partial(_answer, self.checker, data, with_picture))
-        facts["time"] = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        facts["time"] = utc_now()
         facts["detector"] = f"Sidemark {__version__}"
         if self._identity:  # here, so that no process which decodes strangers' files has the private key
             receipt = partial(receipt_for, dict(facts), self._identity)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import datetime
 import json
 from collections.abc import Sequence
 from functools import partial
@@ -13,6 +12,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from .._credentials import ALGORITHM
+from .._ledger import utc_now
 from .detector import Detector
 from .limits import Refusal
 from .uploads import unless_gone
@@ -70,8 +70,8 @@ def resolution_routes(detector: Detector) -> list[Route]:
         )
 
     async def status(_: Request) -> Response:
-        now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-        return JSONResponse({"status": "ok" if await detector.can_work() else "degraded", "timestamp": now})
+        state = "ok" if await detector.can_work() else "degraded"
+        return JSONResponse({"status": state, "timestamp": utc_now()})
 
     async def discovery(request: Request) -> Response:
         root = request.scope.get("root_path", "").rstrip("/")  # and no host, which the caller would choose

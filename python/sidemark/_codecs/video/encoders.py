@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import struct
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -198,7 +199,7 @@ class Encoding:
 @contextlib.contextmanager
 def keeping_priority() -> Iterator[None]:
     """Under root, opening SVT-AV1 makes the calling thread real-time, and with it every later child."""
-    if not hasattr(os, "sched_getscheduler"):
+    if sys.platform != "linux":
         yield
         return
     policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
