@@ -84,17 +84,17 @@ void flatten_byte_rows(const Pixels& pixels, size_t factor, const Flattened& out
       simd.sum_byte_rows(top + left * channels, pixels.row_bytes, rows, width * channels, sums.data());
       for (size_t i = width * channels; i < boxes * factor * channels; ++i) sums[i] = sums[i - channels];
       if (factor > 1) simd.sum_pixel_boxes(sums.data(), channels, factor, boxes);
-      const auto place = [&](const Plane& plane, size_t spare) {
-        const bool fits = plane.data != nullptr && boxes % kStrip == 0;
-        return fits ? plane.row(y) + left / factor : &mixed[spare * kPieceBoxes];
-      };
-      const std::array<std::pair<Plane, float*>, 2> planes{
-          {{out.luma, place(out.luma, 0)}, {out.chroma, place(out.chroma, 1)}}};
-      simd.mix_colours(sums.data(), factor > 1 ? 4 : channels, boxes, weights, planes[0].second,
-                       planes[1].second);
-      for (const auto& [plane, values] : planes) {
-        if (plane.data != nullptr && boxes % kStrip != 0)
-          std::copy_n(values, boxes, plane.row(y) + left / factor);
+      // Whole strips go straight to the planes, and the rest by way of `mixed`.
+      const size_t stride = factor > 1 ? 4 : channels;
+      const size_t whole = boxes / kStrip * kStrip;
+      const std::array<float*, 2> spares{mixed.data(), &mixed[kPieceBoxes]};
+      std::array<float*, 2> to = spares;
+      if (out.luma.data != nullptr) to[0] = out.luma.row(y) + left / factor;
+      if (out.chroma.data != nullptr) to[1] = out.chroma.row(y) + left / factor;
+      simd.mix_colours(sums.data(), stride, whole, weights, to[0], to[1]);
+      simd.mix_colours(&sums[whole * stride], stride, boxes - whole, weights, spares[0], spares[1]);
+      for (size_t plane = 0; plane < 2; ++plane) {
+        if (to[plane] != spares[plane]) std::copy_n(spares[plane], boxes - whole, to[plane] + whole);
       }
     }
   }

@@ -12,9 +12,6 @@
 
 namespace sidemark {
 
-using Fours = float __attribute__((vector_size(16)));
-using FourIntegers = int32_t __attribute__((vector_size(16)));
-
 // The upper half of the spectrum, in strips of kStrip values of fy. Within a strip, fx changes more slowly.
 class Spectrum::Bins {
  public:
@@ -28,8 +25,6 @@ class Spectrum::Bins {
   // The power as bytes of kPowerBytes for a power of 1, with fx from -size / 2 up.
   [[nodiscard]] const uint8_t* bytes() const { return bytes_.data(); }
   [[nodiscard]] size_t byte_count() const { return strips_ * size_ * kStrip; }
-  // From those bytes. It is 1 past the limit.
-  [[nodiscard]] Fours rough_powers(Fours fx, Fours fy) const;
   [[nodiscard]] const float* powers() const;
 
  private:
@@ -48,31 +43,5 @@ class Spectrum::Bins {
   mutable std::once_flag once_;
   mutable std::vector<float> powers_;  // the search itself never asks for them
 };
-
-inline Fours Spectrum::Bins::rough_powers(Fours fx, Fours fy) const {
-  constexpr auto kRows = static_cast<int32_t>(kStrip);
-  const Fours zero{};
-  fx = fy < 0 ? -fx : fx;
-  fy = fy < 0 ? -fy : fy;
-  const FourIntegers is_inside = (fy < limit_) & (fx < limit_) & (fx > -limit_);
-  fx = (is_inside != 0 ? fx : zero) + 0.5F * static_cast<float>(size_);
-  fy = is_inside != 0 ? fy : zero;
-  const FourIntegers x = __builtin_convertvector(fx, FourIntegers);
-  const FourIntegers y = __builtin_convertvector(fy, FourIntegers);
-  const Fours right = fx - __builtin_convertvector(x, Fours);
-  const auto along = [&](FourIntegers row) {
-    const FourIntegers at = (row & -kRows) * static_cast<int32_t>(size_) + x * kRows + (row & (kRows - 1));
-    const auto from = [&](const uint8_t* first) {
-      return __builtin_convertvector((FourIntegers{first[at[0]], first[at[1]], first[at[2]], first[at[3]]}),
-                                     Fours);
-    };
-    const Fours left = from(bytes_.data());
-    return left + right * (from(bytes_.data() + kStrip) - left);
-  };
-  const Fours upper = along(y);
-  const Fours powers =
-      (upper + (fy - __builtin_convertvector(y, Fours)) * (along(y + 1) - upper)) * (1 / kPowerBytes);
-  return is_inside != 0 ? powers : zero + 1;
-}
 
 }  // namespace sidemark

@@ -64,7 +64,9 @@ inline void mix_colours(const uint16_t* sums, size_t stride, size_t count, const
   }
 }
 
-// luma + share * chroma, in whole steps of the change.
+constexpr int16_t kHalfLevel = 1 << (kChangeShift - 1);
+
+// luma + share * chroma, in whole steps of the change, plus the half level that rounds it in the end.
 inline void quantise_change(const float* __restrict luma, const float* __restrict chroma, float share,
                             size_t count, int16_t* __restrict out) {
   constexpr int32_t kLimit = 255 << kChangeShift;
@@ -75,16 +77,16 @@ inline void quantise_change(const float* __restrict luma, const float* __restric
   for (size_t i = 0; i < count; ++i) {
     const float rounded = (luma[i] + share * chroma[i]) * (1 << kChangeShift) + kRounder;
     out[i] = static_cast<int16_t>(smaller(larger(load<int32_t>(&rounded), kZero - kLimit), kZero + kLimit) -
-                                  kZero);
+                                  (kZero - kHalfLevel));
   }
 }
 
-// From planes that are `count` apart to pixels, whose padding gets zeros.
+// From planes that are `count` apart to pixels, whose padding gets no change.
 template <size_t kChannels>
 void interleave_steps_as(const int16_t* __restrict planes, size_t count, int16_t* __restrict out) {
   for (size_t x = 0; x < count; ++x) {
     for (size_t c = 0; c < kChannels; ++c)
-      out[x * kChannels + c] = c < (kChannels >= 3 ? 3 : 1) ? planes[c * count + x] : int16_t{0};
+      out[x * kChannels + c] = c < (kChannels >= 3 ? 3 : 1) ? planes[c * count + x] : kHalfLevel;
   }
 }
 
@@ -130,9 +132,7 @@ inline int32_t add_byte_row(const uint8_t* __restrict from, const ByteChangeRow&
   int32_t energy = 0;
   for (size_t i = 0; i < c.count; ++i) {
     const int16_t threshold = narrow((narrow(c.thresholds[i] + c.phase) * c.dither) >> 16);
-    const int16_t step =
-        narrow(narrow(between(c.upper[i], c.lower[i], c.blend) + threshold + (1 << (kChangeShift - 1))) >>
-               kChangeShift);
+    const int16_t step = narrow(narrow(between(c.upper[i], c.lower[i], c.blend) + threshold) >> kChangeShift);
     const int16_t after = smaller(larger(narrow(from[i] + step), int16_t{0}), int16_t{255});
     const int16_t error = narrow(after - from[i]);
     to[i] = static_cast<uint8_t>(after);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lanes.h"
+#include "sidemark/pilot_search.h"
 
 namespace sidemark::SIDEMARK_TARGET {
 
@@ -40,6 +41,54 @@ inline void sample_levels(const PowerCurve& curve, size_t count, uint8_t* __rest
       __asm__("" ::: "memory");  // keeps these plain loads and stores, which beat building a vector of them
     }
   }
+}
+
+// Interpolated between the four nearest bins. `count` is a multiple of 8. Each step is a loop of its own, so
+// that the loads of single bytes overlap, and the arithmetic around them runs on whole vectors.
+inline float sum_tone_powers(const TonePowers& powers, const Tone* tones, size_t count) {
+  const TonePowers p = powers;
+  constexpr int kLast = kStrip - 1;
+  const int shift = __builtin_ctz(static_cast<unsigned>(p.size));
+  float rights[kMostTones];
+  float downs[kMostTones];
+  int32_t uppers[kMostTones];
+  int32_t lowers[kMostTones];
+  for (size_t i = 0; i < count; ++i) {
+    const auto across = static_cast<float>(tones[i].fx);
+    const auto along = static_cast<float>(tones[i].fy);
+    const float signed_x = p.xx * across + p.yx * along;
+    const float signed_y = p.xy * across + p.yy * along;
+    const float fx = signed_y < 0 ? -signed_x : signed_x;
+    const float fy = __builtin_fabsf(signed_y);
+    const bool is_inside = larger(__builtin_fabsf(fx), fy) < p.limit;
+    const float x = (is_inside ? fx : 0) + 0.5F * static_cast<float>(p.size);
+    const float y = is_inside ? fy : 0;
+    const auto column = static_cast<int32_t>(x);
+    const auto row = static_cast<int32_t>(y);
+    rights[i] = x - static_cast<float>(column);
+    downs[i] = is_inside ? y - static_cast<float>(row) : -1;
+    uppers[i] = ((row & ~kLast) << shift) + column * (kLast + 1) + (row & kLast);
+    lowers[i] = (((row + 1) & ~kLast) << shift) + column * (kLast + 1) + ((row + 1) & kLast);
+  }
+  for (size_t i = 0; i < count; ++i) {
+    uppers[i] = p.bytes[uppers[i]] | p.bytes[uppers[i] + kStrip] << 8;
+    lowers[i] = p.bytes[lowers[i]] | p.bytes[lowers[i] + kStrip] << 8;
+    __asm__("" ::: "memory");  // as above
+  }
+  for (size_t i = 0; i < count; ++i) {
+    const auto blended = [&](int32_t pair) {
+      const auto left = static_cast<float>(pair & 0xFF);
+      return left + rights[i] * (static_cast<float>(pair >> 8) - left);
+    };
+    const float upper = blended(uppers[i]);
+    const float power = (upper + downs[i] * (blended(lowers[i]) - upper)) * (1 / kPowerBytes);
+    rights[i] = downs[i] < 0 ? 1 : power;
+  }
+  float sums[4] = {};
+  for (size_t i = 0; i < count; i += 4) {
+    for (size_t lane = 0; lane < 4; ++lane) sums[lane] += rights[i + lane];
+  }
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 // Puts a row's levels, backwards, in the high halves of its bytes, and then repeats the row after itself.

@@ -55,6 +55,7 @@ const Kernels kTable = {
     tile_powers,
     whiten_strip,
     round_to_levels,
+    sum_tone_powers,
     sample_levels,
     add_mirror,
     sum_levels,

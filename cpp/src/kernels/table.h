@@ -6,6 +6,8 @@
 
 namespace sidemark {
 
+struct Tone;
+
 constexpr size_t kGroupSamples = 8192;  // the signs in one group of ChaCha20 blocks
 constexpr size_t kStrip = 16;           // the floats in the widest vector
 
@@ -91,6 +93,15 @@ struct PowerCurve {
   const float *xs, *ys;
   float x_scale, y_scale;
 };
+
+// A spectrum's power, as the bytes of Spectrum::Bins, and the map from a tone's frequency to its bins.
+struct TonePowers {
+  const uint8_t* bytes;
+  int size;
+  float limit;  // past it the power is 1
+  float xx, xy, yx, yy;
+};
+constexpr size_t kMostTones = 512;
 
 // Rows of sums, each of the levels at `taps` offsets, a multiple of 4. Each byte holds two levels.
 struct LevelRows {
@@ -208,6 +219,7 @@ struct Kernels {
   void (*whiten_strip)(const TransformedStrip& strip, const float* gains, uint8_t* bytes);
   // search_kernels.h
   void (*round_to_levels)(const uint8_t* bytes, size_t count, uint8_t* out);
+  float (*sum_tone_powers)(const TonePowers& powers, const Tone* tones, size_t count);
   void (*sample_levels)(const PowerCurve& curve, size_t count, uint8_t* out);
   void (*add_mirror)(uint8_t* row, size_t count);
   void (*sum_levels)(const LevelRows& row, uint8_t* low, uint8_t* high);

@@ -48,18 +48,11 @@ std::array<float, 2> bins_of(const Tone& tone, const Affine& map, double bins_pe
 float excess_power(const Spectrum& spectrum, const std::vector<Tone>& tones, const Affine& map,
                    double bins_per_unit) {
   const auto term = [&](double value) { return static_cast<float>(bins_per_unit * value); };
-  const float xx = term(map.xx);
-  const float xy = term(map.xy);
-  const float yx = term(map.yx);
-  const float yy = term(map.yy);
-  Fours sums{};
-  for (size_t first = 0; first < tones.size(); first += 4) {
-    const Tone* at = &tones[first];
-    const Fours fx = __builtin_convertvector((FourIntegers{at[0].fx, at[1].fx, at[2].fx, at[3].fx}), Fours);
-    const Fours fy = __builtin_convertvector((FourIntegers{at[0].fy, at[1].fy, at[2].fy, at[3].fy}), Fours);
-    sums += spectrum.bins().rough_powers(xx * fx + yx * fy, xy * fx + yy * fy);
-  }
-  return (sums[0] + sums[1]) + (sums[2] + sums[3]) - static_cast<float>(tones.size());
+  const Spectrum::Bins& bins = spectrum.bins();
+  const TonePowers powers{
+      bins.bytes(), static_cast<int>(bins.size()), bins.limit(), term(map.xx), term(map.xy), term(map.yx),
+      term(map.yy)};
+  return kernels().sum_tone_powers(powers, tones.data(), tones.size()) - static_cast<float>(tones.size());
 }
 
 // The phase that a tone should have under `map`, as a number of size 1.
@@ -180,7 +173,7 @@ void prepare_tones(std::vector<PilotPlane>& planes) {
   require(planes.size() == 1 || planes.size() == 2, "the pilot has one or two planes");
   constexpr int kMost = kMaxTone;
   for (PilotPlane& plane : planes) {
-    require(!plane.tones.empty() && plane.tones.size() % 8 == 0 && plane.tones.size() <= 512,
+    require(!plane.tones.empty() && plane.tones.size() % 8 == 0 && plane.tones.size() <= kMostTones,
             "a plane needs 8, 16 ... 512 tones");
     for (const Tone& tone : plane.tones) {
       require(tone.fy > 0 && tone.fy <= kMost && tone.fx != 0 && tone.fx >= -kMost && tone.fx <= kMost &&
