@@ -18,6 +18,7 @@ if(target MATCHES linux)
 elseif(target MATCHES macos)
   set(CMAKE_SYSTEM_NAME Darwin)
   set(CMAKE_INSTALL_NAME_TOOL false) # CMake asks for one, but nothing here has a path to rewrite
+  set(CMAKE_USER_MAKE_RULES_OVERRIDE_CXX ${CMAKE_CURRENT_LIST_DIR}/zig-macos.cmake)
 elseif(NOT CMAKE_HOST_WIN32)
   set(CMAKE_SYSTEM_NAME Windows)
 endif()

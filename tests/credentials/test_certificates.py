@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -135,7 +136,8 @@ def test_the_private_key_may_come_through_a_pipe(desk):
 def test_the_manuals_chain_signs_and_is_trusted(desk):
     manual = (Path(__file__).parents[2] / "docs/reference/credentials.md").read_text("utf-8")
     recipe = re.search(r"```sh\n(openssl .*?)```", manual, re.DOTALL)[1]
-    subprocess.run(["sh", "-ec", recipe], check=True, capture_output=True)
+    for line in recipe.replace("\\\n", " ").splitlines():
+        subprocess.run(shlex.split(line), check=True, capture_output=True)
     assert desk.run("sign photo.png -o signed.jpg --force").status == 0
     assert f"# {desk.run('verify signed.jpg --trust root.pem').out}" in manual
     assert json.loads(desk.run("verify signed.jpg --json").out)["trusted"] is False

@@ -9,7 +9,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import time
@@ -24,7 +23,6 @@ import pytest
 from PIL import Image
 
 import sidemark
-from credentials.chains import ROOT, party
 from image.pictures import photo
 from pdf.papers import document, text
 
@@ -155,20 +153,6 @@ def frames_of(path):
         return [frame.to_image() for frame in container.decode(video=0)]
 
 
-def make_test_chain():
-    """Runs the commands that the guide links to. A machine without OpenSSL 3 gets a chain like theirs."""
-    version = shutil.which("openssl") and subprocess.check_output(["openssl", "version"], text=True)
-    if re.match(r"OpenSSL [3-9]", version or ""):
-        page = DOCS / "reference/credentials.md"
-        recipe = next(code for _, code in blocks(page) if code.startswith("openssl req"))
-        for line in recipe.replace("\\\n", " ").splitlines():
-            subprocess.run(shlex.split(line), check=True, capture_output=True)
-    else:
-        signer = party("Test signer", ROOT)
-        for name, pem in {"root": ROOT.pem, "chain": signer.pem, "signer": signer.key_pem()}.items():
-            Path(f"{name}.pem").write_bytes(pem)
-
-
 def photographs(reader):
     Path("photos").mkdir()
     save_photo("chelsea", "photos/cat.jpg")
@@ -252,7 +236,7 @@ def trace_a_document(reader):
 
 def start_signing(reader):
     save_photo("astronaut", "generated.png")
-    make_test_chain()
+    subprocess.run([sys.executable, DOCS / "examples/make_test_chain.py"], check=True)
     reader.run("keygen")
     reader.run("sign")
 

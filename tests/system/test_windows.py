@@ -72,7 +72,7 @@ def test_a_ledger_and_outputs_at_a_path_of_any_length(tmp_path):
     embed_file(write_photo("a.png"), folder / "a.png", "x", KEY)
     assert payload_in(folder / "a.png") == b"x"
     ledger = Ledger(f"\\\\?\\{tmp_path}\\copies #1%.db")
-    list(ledger.issue("a.png", "out", ["Press"], KEY))
+    ledger.issue("a.png", "b.png", "Press", KEY)
     assert ledger.summary().copies == 1
 
 

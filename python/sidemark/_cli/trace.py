@@ -130,7 +130,8 @@ def _lines(found: Trace) -> list[str]:
     if found.signed:
         return ["none: it has the mark of a signed picture, not of an issued copy; try 'sidemark verify'"]
     if found.unknown_payload:
-        return [f"none: marked with this key, but {found.unknown_payload.hex()} is not in this ledger"]
+        cause = f"marked with this key, but {found.unknown_payload.hex()} is not in this ledger"
+        return [f"none: {cause}; if 'sidemark embed' marked it, 'sidemark extract' shows its payload"]
     page = f"page {found.original_page} of " * bool(found.original_page)
     return [
         f"none: it shows {page}{found.original}, but nobody's mark"

@@ -71,7 +71,6 @@ def rebuild(path: Path, _: Steps) -> None:
 def _begin_privately(path: Path) -> None:
     """SQLite would leave it readable by all. On POSIX its journal takes the same permissions."""
     if not os.path.lexists(path):
-        check_name(path)
         with contextlib.suppress(FileExistsError):  # another process came first
             os.close(create(path, 0o600))
     elif path.is_file() and not path.stat().st_size and not is_private(path):
@@ -83,6 +82,7 @@ def _begin_privately(path: Path) -> None:
 
 @contextlib.contextmanager
 def _connection(path: Path, writes: bool) -> Iterator[sqlite3.Connection]:
+    check_name(path)
     try:
         if writes:
             _begin_privately(path)
