@@ -4,7 +4,7 @@ They only make inputs and judge outputs. Wine can start a Linux program, but can
 pipes, so files carry its streams and its status.
 """
 
-import contextlib
+import _winapi
 import os
 import re
 import shlex
@@ -39,8 +39,8 @@ def run(command, *arguments, **options):
             f"echo $? >{files}/new && mv {files}/new {files}/status\n"
         )
         (folder / "script").write_bytes(script.encode())
-        with contextlib.suppress(OSError):  # it gives no handle
-            _run(["Z:\\bin\\sh", _on_linux(folder / "script")])
+        line = subprocess.list2cmdline(["Z:\\bin\\sh", _on_linux(folder / "script")])
+        _winapi.CreateProcess(None, line, None, None, False, 0, None, None, subprocess.STARTUPINFO())
         deadline = time.monotonic() + 600
         while not (folder / "status").exists():
             assert time.monotonic() < deadline, f"{command[0]} did not end"

@@ -13,6 +13,7 @@ from typing import Protocol
 
 from ._atomic import Contents, as_path, check_writable, describe, parts_of, write_atomically
 from ._errors import FileError, InputError, SidemarkError
+from ._system import is_broken_pipe
 
 NO_PATH = Path("-")  # in a report, stands for bytes or a stream
 
@@ -135,7 +136,8 @@ def write_output(destination: Path | Writable, data: Contents, *, force: bool) -
         if flush := getattr(destination, "flush", None):
             flush()
     except (OSError, ValueError, TypeError) as error:
-        raise FileError(f"cannot write {name_of(destination)}: {describe(error)}") from error
+        cause = "broken pipe" if is_broken_pipe(error) else describe(error)
+        raise FileError(f"cannot write {name_of(destination)}: {cause}") from error
 
 
 def _write_in_parts(stream: io.RawIOBase, data: bytes) -> None:

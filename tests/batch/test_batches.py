@@ -151,19 +151,22 @@ def test_a_script_needs_no_main_guard():
     assert (done.stdout, done.stderr) == ("started\n[None, None]\n", "")
 
 
-@linux_only
+@pytest.mark.skipif(sys.platform == "darwin", reason="needs the peak memory of this process alone")
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_number_of_files():
     # The whole process is measured, so that SQLite's own memory counts. Long names make few files enough.
     script = """
-import re, sidemark
+import os, re, psutil, sidemark
 from sidemark import EmbedJob
 for count in (600, 1800):
     jobs = (EmbedJob(f"{n:0>2000}", f"{n:x>2000}", b"p" * 128) for n in range(count))
     results = sidemark.embed_batch(jobs, sidemark.Key.generate(), workers=1, journal="journal", resume=True)
     assert sum(result.error is not None for result in results) == count
     del results
-    print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+    if os.name == "nt":
+        print(psutil.Process().memory_info().peak_wset // 1024)
+    else:
+        print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
     few, many = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
     assert many - few < 2500  # kB; the extra names alone take 4,800

@@ -208,7 +208,7 @@ def test_demo_can_run_twice_and_its_last_line_works(sidemark):
         original, marked, change = (np.asarray(picture, int)[40:552, x : x + 512] for x in (12, 536, 1060))
     assert np.array_equal(change, np.clip(128 + 16 * (marked - original), 0, 255))
     assert change.std() > 5
-    suggested = sidemark("", *shlex.split(out.splitlines()[-1].removeprefix("Try it: sidemark")))
+    suggested = sidemark("", *shlex.split(out.splitlines()[-1].replace("\\", "/"))[3:])
     assert (suggested.status, suggested.out) == (0, "order-81\n")
 
 

@@ -1,5 +1,6 @@
 """A job opens its input once, so that what it hashes, marks and signs cannot be two versions."""
 
+import contextlib
 import io
 import os
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import sidemark
-from batch.helpers import KEY, posix_only, write_photo
+from batch.helpers import KEY, write_photo
 
 
 @pytest.mark.parametrize(
@@ -30,13 +31,21 @@ def test_an_input_is_opened_once(tmp_path, monkeypatch, job):
     assert opened.count("a.png") == 1
 
 
-@posix_only
+def open_descriptors():
+    found = set()
+    for descriptor in range(1024):
+        with contextlib.suppress(OSError):
+            os.fstat(descriptor)
+            found.add(descriptor)
+    return found
+
+
 def test_no_input_is_left_open(tmp_path):
     source = write_photo(tmp_path / "a.png", side=128)
     jobs = [sidemark.EmbedJob(source, tmp_path / f"{number}.png", "x") for number in range(3)]
     (tmp_path / "empty.png").touch()
-    before = len(os.listdir("/dev/fd"))  # noqa: PTH208
+    before = open_descriptors()
     assert all(result.report for result in sidemark.embed_batch(jobs, KEY, workers=1))
     with pytest.raises(sidemark.FileError, match="empty") as kept:
         sidemark.extract_file(tmp_path / "empty.png", KEY)
-    assert len(os.listdir("/dev/fd")) == before, kept  # noqa: PTH208
+    assert open_descriptors() == before, kept

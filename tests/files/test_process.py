@@ -37,7 +37,8 @@ def test_no_global_state_changes(tmp_path):
     source = saved(photo(), tmp_path / "in.png")
     command = [sys.executable, "-W", "error", "-c", STATE_SCRIPT, source, *SUFFIXES, ".heic"]
     result = subprocess.run(command, capture_output=True, text=True)
-    assert (result.returncode, result.stderr) == (0, "")
+    under_wine = "x265 [error]: unable to set thread affinity for NUMA node mask\n"
+    assert (result.returncode, result.stderr.replace(under_wine, "")) == (0, "")
 
 
 @pytest.mark.filterwarnings("error")

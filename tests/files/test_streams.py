@@ -56,7 +56,8 @@ def test_streams_are_used_from_where_they_stand_and_left_open(jpeg):
         source.seek(4)
         output.write(b"before")
         sidemark.embed_file(source, output, PAYLOAD, KEY)
-        assert os.pread(output.fileno(), 2**20, 0) == b"before" + jpeg[1]
+        os.lseek(output.fileno(), 0, os.SEEK_SET)  # past the buffer, which must have been flushed
+        assert os.read(output.fileno(), 2**20) == b"before" + jpeg[1]
         assert source.name is None  # still in memory
         with pytest.raises(sidemark.FileError, match="already at its end"):
             read(source)

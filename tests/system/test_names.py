@@ -13,12 +13,12 @@ from sidemark import _atomic
 from sidemark._cli import main
 from sidemark._concealing import concealed
 from sidemark._ledger.records import loaded_path
-from sidemark._system import command_lines, fault_of_name, names
+from sidemark._system import causes, command_lines, fault_of_name, names
 
 
 @pytest.fixture
 def as_on_windows(tmp_path, monkeypatch):
-    for module in (_atomic, command_lines, names):
+    for module in (_atomic, causes, command_lines):
         monkeypatch.setattr(module, "IS_WINDOWS", True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SIDEMARK_KEY_FILE", "my.key")

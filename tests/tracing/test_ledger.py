@@ -1,6 +1,7 @@
 """The ledger's file: privacy, versions, damage and export."""
 
 import csv
+import os
 import shutil
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from tracing.scenes import query, scene
 
 @pytest.fixture
 def spare(issued, tmp_path):
-    return sidemark.Ledger(shutil.copy(issued.ledger.path, tmp_path / "a?b#c%20.db"))
+    name = "ab#c%20.db" if os.name == "nt" else "a?b#c%20.db"
+    return sidemark.Ledger(shutil.copy(issued.ledger.path, tmp_path / name))
 
 
 def test_it_is_one_private_file_without_the_key(issued):

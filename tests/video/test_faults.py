@@ -165,7 +165,7 @@ def as_reference(data, target):
 def test_a_reference_to_another_file_is_not_followed(film):
     ffmpeg(f"-i {film[1]} -c copy media.mov")
     Path("reference.mov").write_bytes(as_reference(Path("media.mov").read_bytes(), b"media.mov"))
-    with av.open(str(Path("reference.mov").absolute()), options={"enable_drefs": "1"}) as followed:
+    with av.open(Path("reference.mov").absolute().as_posix(), options={"enable_drefs": "1"}) as followed:
         assert next(followed.decode(video=0)).width == 480
     with pytest.raises(sidemark.FileError, match="no frame"):
         sidemark.extract_file(Path("reference.mov").absolute(), KEY)
@@ -179,8 +179,11 @@ def test_folders_pass_over_videos_unless_asked(clip, command):
     assert command("embed in -o images --text a -j1").status == 0
     assert os.listdir("images") == ["photo.png"]  # noqa: PTH208
     assert command("embed in -o all --text a -j1 --videos").status == 0
-    assert command("extract all -j1").out == "all/photo.png: a\n"
-    assert command("extract all -j1 --videos").out == "all/Clip é.MP4: a\nall/photo.png: a\n"
+    assert command("extract all -j1").out == f"all{os.sep}photo.png: a\n"
+    assert (
+        command("extract all -j1 --videos").out.replace(os.sep, "/")
+        == "all/Clip é.MP4: a\nall/photo.png: a\n"
+    )
     assert len(list(sidemark.extract_batch("all", KEY, videos=True, workers=1))) == 2
     # With no journal, an output is done only if marking again gives the same bytes.
     again = command("embed in -o all --text a -j1 --videos --resume --json")

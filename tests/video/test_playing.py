@@ -358,7 +358,7 @@ def test_a_folder_passes_over_no_video_without_a_word(film, command):
     ffmpeg(f"-i {film[1]} -c copy in/a.ts")
     ffmpeg(f"-i {film[1]} -frames:v 1 in/b.y4m")
     status, out, err = command("extract in --videos -j1")
-    assert (status, out, "b.y4m" in err) == (2, "in/a.ts: order-81\n", True)
+    assert (status, out, "b.y4m" in err) == (2, f"{Path('in/a.ts')}: order-81\n", True)
 
 
 @pytest.mark.parametrize("joined", ["one key frame", "two clocks"])

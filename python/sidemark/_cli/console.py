@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import enum
-import errno
 import io
 import json
 import logging
@@ -21,7 +20,7 @@ from .._concealing import concealed
 from .._errors import FileError
 from .._media import progress_hook
 from .._printable import as_text, describe_payload, printable
-from .._system import IS_WINDOWS
+from .._system import IS_WINDOWS, is_broken_pipe
 
 _Item = TypeVar("_Item")
 
@@ -204,7 +203,7 @@ def _writing_results() -> Iterator[None]:
         yield
     except OSError as error:
         _discard(sys.stdout)
-        if isinstance(error, BrokenPipeError) or (IS_WINDOWS and error.errno == errno.EINVAL):
+        if is_broken_pipe(error):
             raise ReaderGoneError from None
         raise FileError(f"cannot write the results: {describe(error)}") from error
 

@@ -1,9 +1,7 @@
-"""The file names that Windows reserves or changes, and its limit on a path's length."""
+"""The file names that Windows reserves or changes, and those that may be of any length."""
 
 from __future__ import annotations
 
-import ntpath
-import os
 import re
 import sys
 from pathlib import PurePath
@@ -12,8 +10,7 @@ IS_WINDOWS = sys.platform == "win32"
 
 _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\..*)?", re.IGNORECASE)
 _FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]')
-_LONGEST_PATH, _LONGEST_FOLDER = 259, 247
-_EXTENDED = "\\\\?\\"
+EXTENDED = "\\\\?\\"
 
 
 def is_device(name: str) -> bool:
@@ -35,19 +32,6 @@ def fault_of_name(path: PurePath) -> str | None:
 
 def unlimited(path: str) -> str:
     """An absolute Windows path, in the form that may be of any length."""
-    if path.startswith((_EXTENDED, "\\\\.\\")):
+    if path.startswith((EXTENDED, "\\\\.\\")):
         return path
-    return _EXTENDED + (f"UNC{path[1:]}" if path.startswith("\\\\") else path)
-
-
-def explain(error: Exception) -> str | None:
-    """The cause of an error for which Windows gives a misleading one."""
-    if not (IS_WINDOWS and isinstance(error, OSError) and isinstance(error.filename, str)):
-        return None
-    path = ntpath.abspath(error.filename)
-    if isinstance(error, PermissionError) and error.filename2 is None and os.path.isdir(path):  # noqa: PTH112
-        return "is a directory"
-    is_long = len(path) > _LONGEST_PATH or len(ntpath.dirname(path)) > _LONGEST_FOLDER
-    if isinstance(error, FileNotFoundError) and is_long and not path.startswith(_EXTENDED):
-        return "it is not there, or its path is too long; turn on long paths in Windows, or use a shorter one"
-    return None
+    return EXTENDED + (f"UNC{path[1:]}" if path.startswith("\\\\") else path)
