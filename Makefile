@@ -80,7 +80,8 @@ sanitized: build/tools.stamp
 	$(call install_site,build/sanitized)
 
 clang: .venv/test.stamp build/digests.txt
-	$(CONFIGURE) -B build/clang $(WITH_PYTHON) -DCMAKE_CXX_COMPILER=clang++ $(ONE_UNIT) $(NO_WARNINGS)
+	$(CONFIGURE) -B build/clang $(WITH_PYTHON) -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS=-stdlib=libc++ \
+		$(ONE_UNIT) $(NO_WARNINGS)
 	$(call check_portable,build/clang)
 	"$(TOOLS)/cmake" --build build/clang -j $(JOBS)
 	$(call install_site,build/clang)
@@ -94,10 +95,12 @@ arm: build/digests.txt
 	$(call check_portable,build/arm,$(QEMU))
 
 windows: build/platforms.stamp build/digests.txt .venv/sidemark.stamp
+	.ci/platforms/needs wine:wine,wine64 objdump:binutils ffprobe:ffmpeg pdftoppm:poppler-utils
 	.ci/platforms/wheel windows
 	JOBS=$(JOBS) .ci/platforms/windows $(ONLY)
 
 linux linux-arm: build/platforms.stamp build/digests.txt
+	$(if $(findstring arm,$@),.ci/platforms/needs qemu-aarch64:qemu-user aarch64-linux-gnu-g++:g++-aarch64-linux-gnu)
 	.ci/platforms/wheel $@
 	JOBS=$(JOBS) .ci/platforms/linux $@ $(ONLY)
 

@@ -52,6 +52,9 @@ if(SIDEMARK_PYTHON)
   target_link_libraries(_core PRIVATE sidemark::core)
   set_target_properties(_core PROPERTIES UNITY_BUILD ON) # pybind11 is slow to compile: do it once
   target_compile_options(_core PRIVATE -O1) # the bindings only pass arguments on
+  if(MINGW)
+    target_compile_definitions(_core PRIVATE MS_WIN64=) # Python 3.11 defines it only for MSVC
+  endif()
   if(SIDEMARK_SANITIZE)
     target_compile_options(_core PRIVATE -O0) # optimising instrumented pybind11 takes many minutes
   endif()

@@ -7,8 +7,8 @@ endif()
 
 if(NOT SIDEMARK_ZIG)
   find_program(python NAMES ${Python_EXECUTABLE} python REQUIRED NO_CACHE)
-  execute_process(COMMAND ${python} -c "import pathlib, ziglang; print(pathlib.Path(ziglang.__file__).parent.as_posix())"
-    OUTPUT_VARIABLE folder OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+  execute_process(COMMAND ${python} -X utf8 -c "import pathlib, ziglang; print(pathlib.Path(ziglang.__file__).parent.as_posix())"
+    OUTPUT_VARIABLE folder OUTPUT_STRIP_TRAILING_WHITESPACE ENCODING UTF-8 COMMAND_ERROR_IS_FATAL ANY)
   find_program(SIDEMARK_ZIG zig PATHS ${folder} REQUIRED NO_DEFAULT_PATH)
 endif()
 list(APPEND CMAKE_TRY_COMPILE_PLATFORM_VARIABLES SIDEMARK_ZIG)

@@ -104,7 +104,7 @@ def _measure(sample: Sample, tuning: Tuning, loss: float | None) -> tuple[Measur
     def cost(candidate: Tuning) -> float:
         recipe, bits = replace(plan.recipe, tuning=candidate), plan.power.traits.message_bits
         power = PowerMap(plan.host, plan.power.pitch, plan.tables, bits, recipe)
-        power.raise_pilot(plan.power.pilot_gain)
+        power.scale_pilot(plan.power.pilot_gain)
         return visibility(power, tuning.visibility) ** 2
 
     doubled = [cost(Knobs(tuning, f"power.by_pitch.*.{name}").turned(math.log(2) / 2)) for name in _GAINS]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
+import stat
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import BinaryIO
 
 from ._concealing import holds_key, holds_password
 from ._errors import FileError, InputError
-from ._system import IS_WINDOWS, create, explain, fault_of_name, kept_mode, move, spare_name
+from ._system import IS_WINDOWS, can_write, create, explain, fault_of_name, flush_to_drive, move, spare_name
 
 PathLike = str | os.PathLike[str]
 Contents = bytes | BinaryIO  # the second for what is too large to hold in memory
@@ -90,7 +91,7 @@ def check_writable(path: PathLike, *, force: bool) -> None:
             raise FileError(f"cannot write {path}: it is not a regular file")
         if not force and os.path.lexists(path):
             raise _exists(path)
-        if not os.access(path.parent, os.W_OK):
+        if not can_write(path.parent):
             raise FileError(f"cannot write {path}: the folder {path.parent} is not writable")
     except (OSError, ValueError) as error:
         raise FileError(f"cannot write {path}: {describe(error)}") from error
@@ -106,7 +107,7 @@ def write_atomically(path: PathLike, data: Contents, *, force: bool, mode: int |
     check_writable(path, force=force)
     try:
         if mode is None and path.exists():
-            mode = kept_mode(path)
+            mode = stat.S_IMODE(path.stat().st_mode) & 0o777
         if not _write_unnamed(path, data, force, mode):
             _write_named(path, data, force, mode)
     except FileExistsError:
@@ -155,7 +156,7 @@ def _write_unnamed(path: Path, data: Contents, force: bool, mode: int | None) ->
 def _write_named(path: Path, data: Contents, force: bool, mode: int | None) -> None:
     spare = spare_name(path.parent)
     try:
-        descriptor = create(spare, mode)
+        descriptor = create(spare, mode, path)
         try:
             _fill(descriptor, data, mode)
         finally:
@@ -175,4 +176,4 @@ def _fill(descriptor: int, data: Contents, mode: int | None) -> None:
         remaining = memoryview(part)
         while remaining:
             remaining = remaining[os.write(descriptor, remaining) :]
-    os.fsync(descriptor)
+    flush_to_drive(descriptor)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 from ._atomic import Contents, describe, parts_of
 from ._errors import FileError
 from ._streams import NO_PATH
-from ._system import temporary_file
+from ._system import can_write, temporary_file
 
 
 class Spool(io.BufferedRandom):
@@ -46,7 +46,8 @@ def spooled(parts: Iterable[bytes], folder: Path | None) -> Spool:
 
 def spooled_beside(output: Path) -> Spool:
     """An empty one on an output's disk. Its own folder may not be made yet."""
-    return spooled((), next(filter(Path.is_dir, () if output is NO_PATH else output.parents), None))
+    folder = next(filter(Path.is_dir, () if output is NO_PATH else output.parents), None)
+    return spooled((), folder if folder and can_write(folder) else None)  # C:\ takes folders, but no files
 
 
 def stream_of(data: Contents) -> BinaryIO:

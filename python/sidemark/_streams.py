@@ -107,9 +107,10 @@ def _is_same_file(one: object, other: object) -> bool:
     first, second = _file_status(one), _file_status(other)
     if not (first and second and os.path.samestat(first, second)):
         return False
-    if not first.st_ino and isinstance(one, Path) and isinstance(other, Path):
-        return one.resolve() == other.resolve()  # some cloud and network drives number no files
-    return True
+    if first.st_ino:
+        return True
+    # Some cloud and network drives number no files.
+    return isinstance(one, Path) and isinstance(other, Path) and one.resolve() == other.resolve()
 
 
 def _file_status(place: object) -> os.stat_result | None:
@@ -136,7 +137,7 @@ def write_output(destination: Path | Writable, data: Contents, *, force: bool) -
         if flush := getattr(destination, "flush", None):
             flush()
     except (OSError, ValueError, TypeError) as error:
-        cause = "broken pipe" if is_broken_pipe(error) else describe(error)
+        cause = "broken pipe" if is_broken_pipe(error, destination) else describe(error)
         raise FileError(f"cannot write {name_of(destination)}: {cause}") from error
 
 

@@ -158,6 +158,8 @@ class PilotTuning:
     wanted: float = 37.0
     highest_gain: float = 2.0  # on the pilot, at the cost of the payload
     gain_exponent: float = 0.7  # 1 would make up all that is missing that way
+    ample: float = 3.5  # times the wanted score. Above that, the pilot gives power to the payload.
+    lowest_gain: float = 0.8  # a codec's noise does not depend on the host, so the pilot must stay above it
     worth: float = 16.5  # the most visibility that the rest of it may cost
     lowest_share: float = 0.7  # of the planned score. If the output has less, the pilot is raised.
     highest_make_up: float = 1.5

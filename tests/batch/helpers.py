@@ -16,7 +16,9 @@ import sidemark
 KEY = sidemark.Key(bytes(range(32)))
 SIDEMARK = [sys.executable, "-m", "sidemark"]
 
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, links and terminals")
+posix_only = pytest.mark.skipif(
+    os.name != "posix", reason="needs a POSIX signal, link, terminal, shell or limit"
+)
 linux_only = pytest.mark.skipif(
     sys.platform != "linux", reason="needs Linux's file names, /proc or /dev/full"
 )

@@ -1,16 +1,16 @@
 """The layouts are those of the kernel's cgroup-v2.rst, sched-bwc.rst and proc_pid_mountinfo(5)."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
-from batch.helpers import linux_only
 from sidemark._batch import cores
 from sidemark._batch.runner import Runner
 from sidemark._batch.tasks import Task
 
-pytestmark = linux_only
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's control groups")
 
 V2 = "30 25 0:26 / {} rw,nosuid shared:4 - cgroup2 cgroup2 rw,nsdelegate\n"
 V1 = "31 25 0:27 /docker/ab {} ro,nosuid master:11 - cgroup cgroup rw,cpu,cpuacct\n"

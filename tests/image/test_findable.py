@@ -155,3 +155,14 @@ def test_a_small_original_in_the_middle_of_another_picture():
     page = Image.fromarray(photo("chelsea", (768, 512)))
     page.paste(sidemark.embed(Image.fromarray(photo("rocket", (150, 100))), PAYLOAD, KEY), (305, 210))
     assert payload_in(page) == PAYLOAD
+
+
+def test_a_pilot_with_much_to_spare_gives_power_to_the_payload():
+    def mean_margin(lowest_gain):
+        recipe = Recipe(tuning=replace(TUNING, pilot=replace(TUNING.pilot, lowest_gain=lowest_gain)))
+        brick = Raster(photo("brick")[..., None])
+        copies = [mark(brick, bytes([each]) * 8, KEY, recipe=recipe).pixels for each in range(6)]
+        assert scores(copies[0])[0] > TUNING.pilot.wanted
+        return np.mean([sidemark.extract(jpeg(each[..., 0], 50), KEY).margin_db for each in copies])
+
+    assert mean_margin(TUNING.pilot.lowest_gain) > mean_margin(1) + 0.2

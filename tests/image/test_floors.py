@@ -24,7 +24,7 @@ LOOKS = {  # the least PSNR, the most grain, and the most loss of SSIM
 }
 MARGINS = {  # the least, in dB, after each of the edits
     "astronaut": (10.1, 5.2, 3.6, 10.5),
-    "brick": (14.1, 7.9, 5.7, 15.8),
+    "brick": (14.1, 7.9, 6.1, 15.8),
     "camera": (10.3, 5.9, 5.6, 13.5),
     "chelsea": (6.3, 1.5, 2.3, 8.4),
     "coffee": (8.7, 3.6, 3.7, 6.5),

@@ -18,7 +18,7 @@ def is_owners_alone(path):
     assert security.ConvertSecurityDescriptorToStringSecurityDescriptorW(
         descriptor, 1, _ACCESS_LIST, ctypes.byref(text), None
     )
-    allowed = set(re.findall(r"\(A;[^)]*;([^;)]+)\)", text.value)) - {"SY", "BA"}
+    allowed = set(re.findall(r"\(A;[^)]*;([^;)]+)\)", text.value)) - {"SY", "BA", "OW", "S-1-3-4"}
     return len(allowed) == 1 and allowed.pop().startswith(("S-1-5-21-", "LA"))
 
 

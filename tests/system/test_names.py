@@ -62,6 +62,8 @@ def test_a_long_path_is_named_as_a_possible_cause():
     short, long = (FileNotFoundError(2, "No such file", "a" * length) for length in (room, room + 1))
     assert _atomic.describe(short) == "no such file"
     assert "turn on long paths" in _atomic.describe(long)
+    of_a_move = FileNotFoundError(2, "No such file", r"\\?\C:\spare", None, long.filename)
+    assert "turn on long paths" in _atomic.describe(of_a_move)
 
 
 @pytest.mark.usefixtures("as_on_windows")

@@ -1,23 +1,29 @@
 """What only Windows does to files, pipes and arguments."""
 
+import asyncio
 import ctypes
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from batch.helpers import KEY, SIDEMARK, files_in, payload_in, write_photo
-from sidemark import FileError, Ledger, embed_file, extract_batch
+from sidemark import FileError, InputError, Ledger, embed_file, extract_batch
 from sidemark._atomic import write_atomically
 from sidemark._batch.runner import Runner
 from sidemark._batch.tasks import Task
 from sidemark._credentials import Command
+from sidemark._ledger.database import transaction
 from sidemark._spool import spooled
+from sidemark._system import expand_wildcards
+from system.permissions import is_owners_alone, let_others_read
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
 
@@ -61,8 +67,6 @@ def test_a_folder_passes_over_hidden_files():
     write_photo("in/a.png")
     write_photo("in/$RECYCLE.BIN/b.png")
     assert ctypes.windll.kernel32.SetFileAttributesW("in\\$RECYCLE.BIN", 2)
-    if not Path("in/$RECYCLE.BIN").stat().st_file_attributes & 2:
-        pytest.skip("Wine does not keep the hidden attribute here")
     assert [each.path.name for each in extract_batch("in", KEY)] == ["a.png"]
 
 
@@ -96,3 +100,57 @@ def test_ctrl_c_does_not_wait_for_a_long_file():
     with pytest.raises(KeyboardInterrupt):
         list(Runner(workers=2).run([(None, Task(Path("a"), partial(exec, busy, {})))] * 2, 2))
     assert not Path("finished").exists()
+
+
+def test_a_wildcard_passes_over_hidden_files():
+    for name in ("a.png", "Thumbs.db"):
+        Path(name).touch()
+    assert ctypes.windll.kernel32.SetFileAttributesW("Thumbs.db", 2)
+    assert expand_wildcards("*") == ["a.png", "my.key"]
+
+
+def test_a_script_gets_no_argument_that_its_shell_would_act_on():
+    with pytest.raises(InputError, match=r"cmd\.exe would act"):
+        Command.parse("sign.cmd pkcs11:module=a.dll&pin-value=1234")
+
+
+def test_a_ledgers_journal_is_as_private_as_the_ledger():
+    Ledger("copies.db").issue(write_photo("a.png"), "b.png", "Press", KEY)
+    with transaction(Path("copies.db"), writes=True) as database:
+        database.execute("UPDATE recipients SET name = 'Printer'")
+        assert Path("copies.db-journal").stat().st_size > 0
+        assert is_owners_alone("copies.db-journal")
+    with transaction(Path("copies.db"), writes=True):
+        pass
+    assert files_in(".") == ["a.png", "b.png", "copies.db", "my.key"]
+
+
+def test_a_replaced_file_keeps_a_list_that_was_chosen_for_it():
+    from sidemark._system import access_lists
+
+    write_atomically("a", b"old", force=False, mode=0o600)
+    let_others_read("a")
+    before = access_lists.own_list("a")
+    write_atomically("a", b"new", force=True)
+    assert (";WD)" in before, access_lists.own_list("a")) == (True, before)
+
+
+def test_the_detector_listens_on_after_a_caller_hangs_up_before_it_is_accepted(monkeypatch):
+    accept, failures = asyncio.IocpProactor.accept, [ConnectionResetError()]
+
+    def failing_once(proactor, listener):
+        if failures:
+            raise failures.pop()
+        return accept(proactor, listener)
+
+    async def serve(listeners):
+        async with await asyncio.start_server(lambda _, writer: writer.write(b"here"), sock=listeners[0]):
+            reader, writer = await asyncio.open_connection(*listeners[0].getsockname())
+            heard.append(await asyncio.wait_for(reader.read(4), 60))
+            writer.close()
+
+    monkeypatch.setattr(asyncio.IocpProactor, "accept", failing_once)
+    heard, server = [], pytest.importorskip("sidemark._service.server")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        server._serve(SimpleNamespace(serve=serve), listener)
+    assert (heard, failures) == ([b"here"], [])

@@ -196,7 +196,6 @@ def test_a_copy_is_in_the_ledger_before_it_is_on_disk(command, monkeypatch):
     assert seen == [on_disk()]
 
 
-@posix_only
 @pytest.mark.usefixtures("command")
 def test_a_killed_run_is_finished_by_two_at_once():
     write_photo("a.png", 0, SIDE)

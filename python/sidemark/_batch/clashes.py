@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sys
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -66,4 +67,4 @@ def _ignores_case(path: Path) -> bool:
             with contextlib.suppress(OSError):
                 probe.unlink()
     except OSError:
-        return False  # nothing can be written there, so nothing can clash
+        return sys.platform in ("win32", "darwin")  # a folder may yet be made there, as in C:\

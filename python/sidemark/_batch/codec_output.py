@@ -14,10 +14,12 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from .._errors import SidemarkError
+from .._system import IS_WINDOWS
 from .tasks import Outcome, Task
 
 _STDERR = 2
-_LONGEST_REMARK = 200
+_LONGEST_REMARK, _LONGEST_LINE = 200, 4096
+_MACOS_ON_TWO_FFMPEGS = b"objc["  # PyAV and OpenCV each bring one
 _PILLOWS_NAME_FOR_A_TIFF = "tempfile.tif: "
 
 _log = logging.getLogger("sidemark")
@@ -54,12 +56,18 @@ def run_quietly(task: Task[Any]) -> Reply:
             printed = cleanup.enter_context(tempfile.TemporaryFile(buffering=0))
         except OSError:  # no stderr, or no temporary folder
             return Reply(task.run())
+        is_console = IS_WINDOWS and os.isatty(_STDERR)
         cleanup.callback(os.dup2, original, _STDERR)
         os.dup2(printed.fileno(), _STDERR)
+        if is_console:  # Python would go on treating the file as a console, and fail
+            diverted = os.fdopen(_STDERR, "w", 1, "utf-8", "backslashreplace", closefd=False)
+            cleanup.enter_context(contextlib.redirect_stderr(cleanup.enter_context(diverted)))
         outcome = task.run()
         printed.seek(0)
-        line = printed.readline(_LONGEST_REMARK).decode(errors="replace")
-        return Reply(outcome, line.strip().removeprefix(_PILLOWS_NAME_FOR_A_TIFF))
+        lines = iter(lambda: printed.readline(_LONGEST_LINE), b"")
+        line = next((each for each in lines if not each.startswith(_MACOS_ON_TWO_FFMPEGS)), b"")
+        remark = line[:_LONGEST_REMARK].decode(errors="replace")
+        return Reply(outcome, remark.strip().removeprefix(_PILLOWS_NAME_FOR_A_TIFF))
 
 
 def run_here(task: Task[Outcome]) -> Outcome | SidemarkError:

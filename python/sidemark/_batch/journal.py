@@ -14,6 +14,7 @@ from typing import NamedTuple
 from .._atomic import describe
 from .._errors import FileError
 from .._keys import Key
+from .._system import patiently
 from .scratch import Scratch
 
 _VERSION = 1
@@ -119,7 +120,7 @@ class Journal:
     def record(self, output: Path, entry: Entry) -> None:
         proofs = {"job": entry.fingerprint, "receipt": entry.receipt}
         record = {"output": self._name(output), **entry.stamp._asdict(), **proofs}
-        with self._reporting_failure("write"), self._path.open("ab") as file:
+        with self._reporting_failure("write"), patiently(lambda: self._path.open("ab")) as file:
             # Another run into the same folder may have finished and removed the journal.
             file.write((b"" if file.tell() else _HEADER) + json.dumps(record).encode() + b"\n")
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import os
 import pkgutil
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -21,6 +22,7 @@ _ANSWER_SECONDS = 90.0  # Dask takes 30 to give up on a worker that has died
 _FAREWELL_SECONDS = 2.0
 _VERSION_NAME = f"{encryption.__name__}:VERSION"
 _ADVICE = f"the scheduler and every worker need Sidemark {encryption.VERSION}"
+_OTHER_SYSTEM = "cannot use this machine's paths, since only one of the two runs Windows"
 
 _log = logging.getLogger("sidemark")
 
@@ -51,12 +53,16 @@ class Nodes:
         new = present.keys() - self.ready.keys() - self._unfit.keys()
         faults = {at: _fault(version) for at, version in self._ask(new, pkgutil.resolve_name, _VERSION_NAME)}
         unfit = {at: fault for at, fault in faults.items() if fault}
+        for at, system in self._ask(faults.keys() - unfit.keys(), pkgutil.resolve_name, "os:name"):
+            if system != os.name:
+                unfit[at] = _OTHER_SYSTEM
         admitted = self._admit(faults.keys() - unfit.keys(), unfit)
         self.ready = {at: threads for at, threads in present.items() if at in self.ready or at in admitted}
         self._unfit = {at: fault for at, fault in (self._unfit | unfit).items() if at in present}
         if present and len(self._unfit) == len(present):
             at, fault = min(self._unfit.items())
-            raise SidemarkError(f"no worker can run tasks: {at} {fault}; {_ADVICE}")
+            advice = "" if fault == _OTHER_SYSTEM else f"; {_ADVICE}"
+            raise SidemarkError(f"no worker can run tasks: {at} {fault}{advice}")
         for at, fault in sorted(unfit.items()):
             _log.warning("the worker %s is left out: it %s", at, fault)
 

@@ -16,6 +16,7 @@ from typing import IO, NamedTuple, TypeVar
 
 from .._atomic import describe
 from .._errors import FileError, InputError
+from .._system import is_seekable
 
 _Item = TypeVar("_Item")
 
@@ -72,7 +73,7 @@ def read_table(
 @contextlib.contextmanager
 def _open_seekable(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as file:
-        if file.seekable():
+        if is_seekable(file):
             yield file
             return
         with tempfile.TemporaryFile() as copy:

@@ -202,8 +202,9 @@ def _writing_results() -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        has_no_reader = is_broken_pipe(error, sys.stdout)
         _discard(sys.stdout)
-        if is_broken_pipe(error):
+        if has_no_reader:
             raise ReaderGoneError from None
         raise FileError(f"cannot write the results: {describe(error)}") from error
 

@@ -16,6 +16,7 @@ from .._atomic import checked_path
 from .._batch import Copy, discard
 from .._jobs.embed import EmbedJob, embed_batch, embed_file
 from .._jobs.manifest import read_manifest
+from .._system import can_write
 from . import options, pipes
 from .console import Status, note
 from .copies import Announcer, outputs_for, summary_of, through_pipe
@@ -122,6 +123,6 @@ def embed(
 
 def _from_manifest(manifest: Path, encoding: str | None) -> tuple[Iterable[EmbedJob], Path | None]:
     # Without a place for a journal, --resume still works: it marks again and compares.
-    has_place = os.path.isfile(manifest) and os.access(manifest.parent, os.W_OK)  # noqa: PTH113
+    has_place = os.path.isfile(manifest) and can_write(manifest.parent)  # noqa: PTH113
     journal = manifest.with_name(f".{manifest.name}{_JOURNAL}") if has_place else None
     return read_manifest(manifest, encoding=encoding), journal

@@ -17,13 +17,15 @@ from .._jobs.signed_copy import signer_for
 from .._keys import Key
 from .._media import MarkOptions
 from .._picture import DEFAULT_MAX_PIXELS
-from .._system import expand_home, expand_wildcards
+from .._system import IS_WINDOWS, expand_home, expand_wildcards
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
 class _Path(click.Path):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if IS_WINDOWS and '"' in str(value):
+            self.fail("A backslash before a closing quote has joined the arguments; leave it out", param, ctx)
         return super().convert(expand_home(value) if isinstance(value, str) else value, param, ctx)
 
 

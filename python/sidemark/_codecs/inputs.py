@@ -14,6 +14,7 @@ from .._atomic import describe
 from .._errors import FileError, SidemarkError
 from .._spool import Spool, stream_of
 from .._streams import Readable, name_of, path_of, read_up_to
+from .._system import is_seekable
 from .formats import SIGNATURE_BYTES
 from .limits import check_stream_length, longest_stream
 
@@ -37,7 +38,7 @@ class Input:
             on_failure.callback(self.close)
             if isinstance(source, Path):
                 source = file = self.cleanup.enter_context(source.open("rb", buffering=0))
-                self.on_disk = file if file.seekable() else None
+                self.on_disk = file if is_seekable(file) else None
             self._stream = io.BytesIO(source) if isinstance(source, bytes) else source
             self.start = read_up_to(self._stream, SIGNATURE_BYTES)
             if not self.start:

@@ -74,9 +74,7 @@ class Command:
                         process.wait(PATIENCE)
                 finally:
                     if (status := process.poll()) is None:
-                        if sys.platform != "win32" and is_apart:
-                            os.killpg(process.pid, signal.SIGKILL)
-                        process.kill()
+                        _stop(process, is_apart)
             if status is None:
                 raise KeyFileError(f"the signer command gave no signature within {PATIENCE:g} seconds")
             output.seek(0)
@@ -88,7 +86,7 @@ class Command:
 
     def _first_line(self, complaints: bytes) -> str:
         """Less every part of its arguments that is not a file."""
-        line = complaints.decode(errors="replace").strip().partition("\n")[0]
+        line = complaints.decode(errors="replace").strip().partition("\n")[0].rstrip()
         parts = {part for word in self.words[1:] for part in (word, *re.split(r"""[\s:;=&?'"]""", word))}
         parts |= {part[2:] for part in parts if re.match(r"-\w", part)}  # as in -p1234
         parts = {
@@ -97,6 +95,17 @@ class Command:
         for part in sorted(parts, key=len, reverse=True):
             line = line.replace(part, "<hidden>") if len(part) >= 4 else line
         return line[:200]
+
+
+def _stop(process: subprocess.Popen[bytes], is_apart: bool) -> None:
+    """With what it started, where that can be told."""
+    if sys.platform == "win32":
+        program = Path(os.environ.get("SYSTEMROOT", "C:/Windows"), "System32/taskkill.exe")
+        with contextlib.suppress(OSError):
+            subprocess.run([program, "/T", "/F", "/PID", str(process.pid)], capture_output=True, check=False)
+    elif is_apart:
+        os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
 
 
 class OutsideSigner:

@@ -11,7 +11,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from .._atomic import check_name, describe
-from .._system import create, is_private, make_private
+from .._system import IS_WINDOWS, create, is_private, make_private
 from .connection import Connection, LedgerError, Rows, Values
 from .schema import Steps
 
@@ -58,14 +58,32 @@ def transaction(path: Path, steps: Steps, *, writes: bool) -> Iterator[Connectio
         database.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
         if _version(database, path, steps, writes) < len(steps):
             _upgrade(database, path, steps, writes)
-        yield _FileConnection(database, path)
+        with _private_journal(path) if writes else contextlib.nullcontext():
+            yield _FileConnection(database, path)
         database.execute("COMMIT")
 
 
 def rebuild(path: Path, _: Steps) -> None:
     """All or nothing. SQLite leaves old copies of rows in a page's unused space."""
-    with _connection(path, True) as database:
+    with _connection(path, True) as database, _private_journal(path):
         database.execute("VACUUM")
+
+
+@contextlib.contextmanager
+def _private_journal(path: Path) -> Iterator[None]:
+    """On Windows, SQLite's journal would get the folder's permissions. An empty one counts as none."""
+    if not (IS_WINDOWS and is_private(path)):
+        yield
+        return
+    journal = Path(f"{path}-journal")
+    with contextlib.suppress(OSError):
+        os.close(create(journal, 0o600))
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):  # if SQLite has it open, it stays
+            if not journal.stat().st_size:
+                journal.unlink()
 
 
 def _begin_privately(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -103,7 +104,9 @@ def forget_original(
         rows = database.execute("SELECT id FROM originals WHERE sha256 = ?", (sha256,)).fetchall()
         if not rows and path:
             rows = database.execute(
-                "SELECT id FROM originals WHERE path = ?", (stored_path(path),)
+                # As typed too, since it may have been recorded on another kind of system.
+                "SELECT id FROM originals WHERE path IN (?, ?)",
+                (stored_path(path), os.fsencode(path.as_posix())),
             ).fetchall()
     if len(rows) > 1:
         raise InputError(

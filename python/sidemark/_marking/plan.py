@@ -72,8 +72,9 @@ class Plan:
         self.power = PowerMap(self.host, 1 / self.to_grid.scale, self.tables, codes[0].message_bits, recipe)
         self.wanted_score = wanted_score(self.power, recipe.format.grid_side(raster.size), recipe.tuning)
         usual_score = self.power.pilot_score * usual_amplitude(self.power, recipe.tuning)
-        if (gain := pilot_gain(usual_score, self.wanted_score, recipe.tuning)) > 1:
-            self.power.raise_pilot(gain)
+        gain = pilot_gain(usual_score, self.wanted_score, recipe.tuning)
+        if gain > 1 or (gain < 1 and self.coarse and not self.psnr):
+            self.power.scale_pilot(gain)
         self.aimer = Aimer(self.host, self.power, self.tables, codes, recipe)
         self.amplitude, self.coarse_move, self.projections = (
             self._at_psnr(self.psnr) if self.psnr else self._at_strength(needed_snr(codes[0], recipe.tuning))

@@ -204,7 +204,7 @@ class PowerMap:
             powers = _core.add_scaled(payload_powers, unit_powers, pilot_power)
             self.energies.append(_core.histogram(bins[level], powers) * to_pixels)
 
-    def raise_pilot(self, gain: float) -> None:
+    def scale_pilot(self, gain: float) -> None:
         """Only once."""
         self.pilot_gain = gain
         self.pilot_score *= gain

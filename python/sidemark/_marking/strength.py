@@ -98,7 +98,9 @@ def wanted_score(power: PowerMap, grid_side: int, tuning: Tuning) -> float:
 
 
 def pilot_gain(score: float, wanted: float, tuning: Tuning) -> float:
-    """How much of the payload's power a pilot that falls short may take."""
+    """A pilot that falls short takes some of the payload's power, and one with much to spare gives some."""
+    if score > (ample := tuning.pilot.ample * wanted):
+        return max(math.sqrt(ample / score), tuning.pilot.lowest_gain)
     return min(
         math.pow(max(wanted / max(score, 1e-9), 1), tuning.pilot.gain_exponent), tuning.pilot.highest_gain
     )

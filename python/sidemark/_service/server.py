@@ -5,14 +5,16 @@ from __future__ import annotations
 import asyncio
 import logging
 import socket
+import sys
 from collections.abc import Sequence
+from typing import Any
 
 import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 _MOST_CONNECTIONS = 1000
-_QUIET_SECONDS = 10.0
+_QUIET_SECONDS, _RETRY_SECONDS = 10.0, 0.01
 
 _log = logging.getLogger("sidemark")
 
@@ -53,6 +55,35 @@ class _Failures(logging.Handler):
         _log.warning("the server met %s", f"an unexpected {kind.__name__}" if kind else "an error")
 
 
+if sys.platform == "win32":
+
+    class _Proactor(asyncio.IocpProactor):
+        """asyncio closes the listener for good if one caller hangs up before it is accepted."""
+
+        def accept(self, listener: socket.socket) -> asyncio.Future[Any]:
+            accept_once = super().accept
+
+            async def first_that_stays() -> Any:
+                while True:
+                    try:
+                        return await accept_once(listener)
+                    except OSError:
+                        if listener.fileno() == -1:
+                            raise
+                        await asyncio.sleep(_RETRY_SECONDS)
+
+            return asyncio.ensure_future(first_that_stays())
+
+    def _serve(server: uvicorn.Server, listener: socket.socket) -> None:
+        with asyncio.Runner(loop_factory=lambda: asyncio.ProactorEventLoop(_Proactor())) as runner:
+            runner.run(server.serve([listener]))
+
+else:
+
+    def _serve(server: uvicorn.Server, listener: socket.socket) -> None:
+        server.run([listener])
+
+
 def run(app: ASGIApp, listener: socket.socket, proxies: Sequence[str], prefix: str) -> bool:
     """Until a signal stops it. False if it could not start."""
     settings = uvicorn.Config(
@@ -71,7 +102,7 @@ def run(app: ASGIApp, listener: socket.socket, proxies: Sequence[str], prefix: s
     errors, handler = logging.getLogger("uvicorn.error"), _Failures(logging.ERROR)
     errors.addHandler(handler)
     try:
-        (server := uvicorn.Server(settings)).run([listener])
+        _serve(server := uvicorn.Server(settings), listener)
     finally:
         errors.removeHandler(handler)
     return server.started

@@ -2,24 +2,39 @@
 
 from .causes import explain, is_broken_pipe
 from .command_lines import expand_home, expand_wildcards, join_words, split_words
-from .files import create, is_hidden, is_private, kept_mode, make_private, move, spare_name, temporary_file
+from .files import (
+    can_write,
+    create,
+    flush_to_drive,
+    is_hidden,
+    is_private,
+    is_seekable,
+    make_private,
+    move,
+    patiently,
+    spare_name,
+    temporary_file,
+)
 from .names import IS_WINDOWS, fault_of_name, is_device
 
 __all__ = [
     "IS_WINDOWS",
+    "can_write",
     "create",
     "expand_home",
     "expand_wildcards",
     "explain",
     "fault_of_name",
+    "flush_to_drive",
     "is_broken_pipe",
     "is_device",
     "is_hidden",
     "is_private",
+    "is_seekable",
     "join_words",
-    "kept_mode",
     "make_private",
     "move",
+    "patiently",
     "spare_name",
     "split_words",
     "temporary_file",

@@ -1,4 +1,7 @@
-"""Files that only their owner can read, on Windows. It has access control lists for that, and no modes."""
+"""Files that only their owner can read, on Windows. It has access control lists for that, and no modes.
+
+A list is written in the Security Descriptor Definition Language.
+"""
 
 from __future__ import annotations
 
@@ -33,9 +36,9 @@ class _Attributes(ctypes.Structure):
     _fields_ = (("size", DWORD), ("descriptor", LPVOID), ("is_inherited", BOOL))
 
 
-def create_private(path: str) -> int:
-    """A new file's descriptor. The file is private from the start, so nobody can open it in between."""
-    with _private_descriptor() as descriptor:
+def create(path: str, access_list: str) -> int:
+    """A new file's descriptor. The file has the list from the start, so nobody can open it in between."""
+    with _descriptor_for(access_list) as descriptor:
         attributes = _Attributes(ctypes.sizeof(_Attributes), descriptor, False)
         handle = _kernel.CreateFileW(
             path, _GENERIC_WRITE, _SHARE_ALL, byref(attributes), _CREATE_NEW, _NORMAL, None
@@ -44,21 +47,35 @@ def create_private(path: str) -> int:
     return msvcrt.open_osfhandle(handle, os.O_WRONLY | os.O_BINARY | os.O_NOINHERIT)
 
 
+def private_list() -> str:
+    """A share's server may know the user by another SID, so the owner is named as such too."""
+    return "D:P" + "".join(f"(A;;FA;;;{each})" for each in _trusted())
+
+
+def own_list(path: str) -> str | None:
+    """A file's list, unless all of it comes from the folder."""
+    text, descriptor = LPWSTR(), _descriptor_of(path)
+    convert = _security.ConvertSecurityDescriptorToStringSecurityDescriptorW
+    if descriptor is None or not convert(descriptor, 1, _ACCESS_LIST, byref(text), None):
+        return None
+    whole = _taken(text)
+    flags, *entries = whole.split("(")
+    return whole if "P" in flags or any("ID" not in each.split(";")[1] for each in entries) else None
+
+
 def make_private(path: str) -> None:
-    with _private_descriptor() as descriptor:
+    with _descriptor_for(private_list()) as descriptor:
         _check(_security.SetFileSecurityW(path, DWORD(_ACCESS_LIST | _NOT_INHERITED), descriptor))
 
 
 def is_private(path: str) -> bool:
-    size, has_list, is_default, entries, entry = DWORD(), BOOL(), BOOL(), LPVOID(), LPVOID()
-    _security.GetFileSecurityW(path, _ACCESS_LIST, None, 0, byref(size))
-    descriptor = ctypes.create_string_buffer(size.value)
-    if not (size.value and _security.GetFileSecurityW(path, _ACCESS_LIST, descriptor, size, byref(size))):
+    has_list, is_default, entries, entry = BOOL(), BOOL(), LPVOID(), LPVOID()
+    if (descriptor := _descriptor_of(path)) is None:
         return False
     _check(_security.GetSecurityDescriptorDacl(descriptor, *map(byref, (has_list, entries, is_default))))
     if not (has_list and entries.value):  # as on FAT: all may read
         return False
-    trusted = {_own_sid(), _SYSTEM, _ADMINISTRATORS, _OWNER_RIGHTS}
+    trusted = _trusted()
     for index in range(ctypes.c_uint16.from_address(entries.value + _ENTRY_COUNT_OFFSET).value):
         _check(_security.GetAce(entries, index, byref(entry)))
         assert entry.value
@@ -70,9 +87,20 @@ def is_private(path: str) -> bool:
     return True
 
 
+def _trusted() -> tuple[str, ...]:
+    return _own_sid(), _SYSTEM, _ADMINISTRATORS, _OWNER_RIGHTS
+
+
+def _descriptor_of(path: str) -> ctypes.Array[ctypes.c_char] | None:
+    size = DWORD()
+    _security.GetFileSecurityW(path, _ACCESS_LIST, None, 0, byref(size))
+    descriptor = ctypes.create_string_buffer(size.value)
+    is_read = size.value and _security.GetFileSecurityW(path, _ACCESS_LIST, descriptor, size, byref(size))
+    return descriptor if is_read else None
+
+
 @contextlib.contextmanager
-def _private_descriptor() -> Iterator[LPVOID]:
-    text = "D:P" + "".join(f"(A;;FA;;;{each})" for each in (_own_sid(), _SYSTEM, _ADMINISTRATORS))
+def _descriptor_for(text: str) -> Iterator[LPVOID]:
     descriptor = LPVOID()
     _check(_security.ConvertStringSecurityDescriptorToSecurityDescriptorW(text, 1, byref(descriptor), None))
     try:
@@ -96,6 +124,10 @@ def _own_sid() -> str:
 def _text_of(sid: int | None) -> str:
     text = LPWSTR()
     _check(_security.ConvertSidToStringSidW(LPVOID(sid), byref(text)))
+    return _taken(text)
+
+
+def _taken(text: LPWSTR) -> str:
     try:
         return text.value or ""
     finally:

@@ -9,7 +9,9 @@ import shlex
 import shutil
 import subprocess
 from collections.abc import Sequence
+from pathlib import Path
 
+from .files import is_hidden
 from .names import IS_WINDOWS
 
 
@@ -22,7 +24,8 @@ def expand_wildcards(name: str) -> list[str]:
     drive, rest = os.path.splitdrive(name)
     if not (IS_WINDOWS and re.search(r"[*?]", rest)):
         return [name]
-    return sorted(glob.glob(glob.escape(drive) + rest.replace("[", "[[]")))  # noqa: PTH207
+    matches = glob.glob(glob.escape(drive) + rest.replace("[", "[[]"))  # noqa: PTH207
+    return sorted(each for each in matches if not is_hidden(Path(each)))
 
 
 def split_words(text: str) -> list[str]:
@@ -33,7 +36,10 @@ def split_words(text: str) -> list[str]:
     lexer.whitespace_split, lexer.commenters, lexer.escape, lexer.quotes = True, "", "", '"'
     words = list(lexer)
     # Windows itself adds only .exe to a name, and many tools are a .cmd.
-    return [shutil.which(word) or word for word in words[:1]] + words[1:]
+    words[:1] = [shutil.which(word) or word for word in words[:1]]
+    if words and words[0].lower().endswith((".cmd", ".bat")) and re.search(r"[&|<>^%]", " ".join(words[1:])):
+        raise ValueError("cmd.exe would act on the & | < > ^ or % in a script's arguments")
+    return words
 
 
 def join_words(words: Sequence[str]) -> str:
