@@ -3,6 +3,7 @@
 import base64
 import io
 import logging
+import sys
 import traceback
 from pathlib import Path
 
@@ -198,8 +199,9 @@ def test_ordinary_names_are_left_alone():
 
 
 def test_an_odd_file_name_is_no_password():
-    Path("backup:/12:30").mkdir(parents=True)
-    for name in ("reset-password=1.key", "password=1.key", "backup:/12:30/logo@2x.key"):
+    with_colons = ["backup:/12:30/logo@2x.key"] * (sys.platform != "win32")
+    for name in ("reset-password=1.key", "password=1.key", *with_colons):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
         KEY.save(name)
         assert sidemark.Key.load(name) == KEY
     with pytest.raises(sidemark.InputError, match="with a password in it"):

@@ -168,6 +168,15 @@ def test_no_message_holds_a_key_and_unfit_workers_get_no_tasks(tmp_path, caplog)
         assert secret.hex().encode() not in everything
 
 
+def test_a_worker_on_another_kind_of_system_is_named(tmp_path):
+    pretence = (
+        "import pkgutil; resolve = pkgutil.resolve_name\n"
+        "pkgutil.resolve_name = lambda name: 'other' if name == 'os:name' else resolve(name)"
+    )
+    with cluster(tmp_path, [pretence]) as nodes, pytest.raises(SidemarkError, match=r"two runs Windows$"):
+        list(extract_batch("a.png", KEY, scheduler=nodes.address))
+
+
 def test_a_scheduler_without_sidemark_is_named(tmp_path):
     with cluster(tmp_path, [], scheduler=NO_SIDEMARK) as nodes:
         with pytest.raises(SidemarkError, match="the scheduler cannot load Sidemark"):

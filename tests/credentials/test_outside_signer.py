@@ -3,7 +3,6 @@
 import io
 import os
 import re
-import shlex
 import shutil
 import sys
 import threading
@@ -19,10 +18,11 @@ from credentials.manifests import JPEG, SCRAP, reader_of
 from image.pictures import KEY
 from sidemark._cli import main
 from sidemark._credentials import Asset, Command, Identity, ManifestSigner, Statement, outside
+from sidemark._system import join_words
 
 pytestmark = pytest.mark.usefixtures("quick")
 MANUAL = (Path(__file__).parents[2] / "docs/reference/credentials.md").read_text("utf-8")
-PYTHON = shlex.quote(sys.executable)
+PYTHON = join_words([sys.executable])
 
 
 def signed_with(who, function):
@@ -45,6 +45,8 @@ def test_the_manuals_commands_sign(kind, row, tmp_path, monkeypatch):
     who = party("A", ROOT, key=key_of(kind))
     who.files(tmp_path)
     command = re.search(rf"^\| {row}\b[^|]*\|[^|]*\| `(.*)` \|$", MANUAL, re.MULTILINE)[1]
+    if not shutil.which(command.split()[0]):
+        pytest.skip("needs a POSIX shell")
     assert reader_of(signed_with(who, Command.parse(command))).get_validation_state() == "Trusted"
 
 
@@ -83,14 +85,14 @@ def test_a_function_that_fails_is_a_clear_error_and_nothing_is_written(
     ("command", "cause"),
     [
         ("no-such-program --pin 271828", "cannot be started: no such file"),
-        ("'open 271828", "cannot be split into words"),
+        ('"open 271828', "cannot be split into words"),
         ("", "is empty"),
         (
-            f"{PYTHON} -c 'import sys; sys.exit(f\"bad {{sys.argv[1:]}}\")' "
-            "--pin=271828 pass:314159 -p271828 -314159x 'a \"161803\"'",
+            f"{PYTHON} -c \"import sys; sys.exit(f'bad {{sys.argv[1:]}}')\" "
+            "--pin=271828 pass:314159 -p271828 -314159x \"a '161803'\"",
             "failed with status 1: bad",
         ),
-        (f"{PYTHON} -c 'print(1)'", "no signature under"),
+        (f'{PYTHON} -c "print(1)"', "no signature under"),
     ],
 )
 def test_a_command_that_fails_is_one_line(desk, command, cause, capsys):

@@ -16,6 +16,7 @@ from files.support import encoded, exif, opened, photo
 from files.test_gain_maps import MAP, hdr_file, listed_images
 from image.pictures import KEY, OTHER_KEY
 from sidemark._batch import writer
+from sidemark._credentials import signing
 from sidemark._credentials.signing import ManifestSigner
 from sidemark._jobs import sign as signing
 from sidemark._ledger.store import Store
@@ -79,7 +80,7 @@ def test_a_folder_in_two_processes_with_one_bad_file(desk):
     Path("in/bad.jpg").write_text("no picture")
     status, out, err = desk.run("sign in -o out --json -j2 --source-type screenCapture")
     records = [json.loads(line) for line in out.splitlines()]
-    assert [(each["output"], each["status"]) for each in records] == [
+    assert [(Path(each["output"]).as_posix(), each["status"]) for each in records] == [
         ("out/a.png", "signed"),
         ("out/bad.jpg", "failed"),
         ("out/été/李.png", "signed"),
@@ -215,3 +216,9 @@ def test_nor_is_a_signed_file_that_lost_its_mark(desk, monkeypatch):
     with pytest.raises(sidemark.EmbedError, match="from the signed file"):
         desk.sign("photo.png", "out.png")
     assert not Path("out.png").exists()
+
+
+def test_an_sdk_that_writes_no_pdf_is_named(monkeypatch):
+    monkeypatch.setattr(signing.c2pa.Builder, "get_supported_mime_types", lambda: ["image/png"])
+    with pytest.raises(sidemark.InputError, match=r"needs c2pa-python 0\.38\.1"):
+        signing.check_signable("application/pdf")

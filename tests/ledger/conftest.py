@@ -6,7 +6,7 @@ from ledger.server import programs, running
 @pytest.fixture(scope="session")
 def server():
     if programs() is None:
-        pytest.skip("needs PostgreSQL")
+        pytest.skip("needs PostgreSQL, on a Unix socket")
     with running() as own:
         yield own
 

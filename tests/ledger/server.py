@@ -20,7 +20,7 @@ def programs():
         *map(Path, filter(None, [shutil.which("initdb")])),
         *Path("/usr/lib/postgresql").glob("*/bin/initdb"),
     ]
-    return found[0].resolve().parent if found else None
+    return found[0].resolve().parent if found and os.name == "posix" else None
 
 
 class Server:

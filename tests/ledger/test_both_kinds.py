@@ -150,6 +150,9 @@ def test_a_copied_ledger_traces_films_pages_and_held_marks_and_goes_on(place, tm
     assert names(ledger.trace(sample / "bob.jpg", KEY)) == ["Bob"]
     assert names(ledger.trace(sample / "cut.png", KEY)) == []
     from pdf.papers import document, saved, text
+    from pdf.signable import SIGNS_PDF
 
-    copy = written(ledger.issue, saved(document(text(1, 9), text(2, 9))), "Dana", **IDENTITY)
+    copy = written(
+        ledger.issue, saved(document(text(1, 9), text(2, 9))), "Dana", **IDENTITY if SIGNS_PDF else {}
+    )
     assert names(ledger.trace(copy, KEY)) == ["Dana"]

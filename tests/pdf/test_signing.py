@@ -24,9 +24,10 @@ from pdf.papers import (
     shown,
     text,
 )
+from pdf.signable import needs_pdf_signing
 from sidemark._media import CREDENTIALS_NOT_KEPT
 
-pytestmark = [needs_poppler, pytest.mark.slow]
+pytestmark = [needs_poppler, needs_pdf_signing, pytest.mark.slow]
 ROOT = party("Root", None, is_authority=True)
 SIGNER = party("Office", ROOT)
 IDENTITY = {"certificate": SIGNER.pem, "private_key": SIGNER.key_pem()}

@@ -15,6 +15,7 @@ import sidemark
 from credentials.chains import ROOT, party
 from image.pictures import KEY, OTHER_KEY, photo
 from pdf.papers import document, saved, text
+from pdf.signable import SIGNS_PDF
 from service.office import IDENTITY, SIGNER, encoded, forged, pixels_of
 from sidemark._credentials import Identity, receipt_for
 from video.clips import needs_ffmpeg, pan
@@ -120,7 +121,7 @@ def test_receipts_under_every_kind_of_key(algorithm, make):
 @needs_ffmpeg
 def test_videos_and_pdfs_in_any_asgi_server(tmp_path):
     ledger, files = sidemark.Ledger(tmp_path / "a.db"), []
-    for source in (saved(document(text(1, 9))), pan(tmp_path / "a.mp4", size=(384, 288))):
+    for source in [saved(document(text(1, 9)))] * SIGNS_PDF + [pan(tmp_path / "a.mp4", size=(384, 288))]:
         ledger.sign(source, file := io.BytesIO(), KEY, **IDENTITY)
         files.append(file.getvalue())
     with TestClient(sidemark.service.create_app(KEY, ledger, workers=1)) as client:
@@ -129,7 +130,7 @@ def test_videos_and_pdfs_in_any_asgi_server(tmp_path):
             page = client.post("/check", content=data, headers={"Accept": "text/html"}).text
             assert "data:image/jpeg" in page
             assert "a signer who is not trusted" in page
-        stripped = client.post("/check", content=files[1].replace(b"uuid", b"free", 1))
+        stripped = client.post("/check", content=files[-1].replace(b"uuid", b"free", 1))
         assert (gist(stripped)[1], "receipt" in stripped.json()) == ("recovered", False)
 
 

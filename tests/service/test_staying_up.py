@@ -3,6 +3,7 @@
 import shutil
 import signal
 import socket
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -37,6 +38,13 @@ def frozen(client):
     for each in (workers := workers_of(client)):
         each.suspend()
     return workers
+
+
+def has_ended(worker):
+    try:
+        return worker.status() == psutil.STATUS_ZOMBIE and worker.num_threads() == 1
+    except psutil.NoSuchProcess:  # Windows has no zombies
+        return True
 
 
 def is_full(client):
@@ -88,6 +96,8 @@ def test_a_full_queue_a_dead_worker_and_a_gentle_stop(office):
         assert [each.result().status_code for each in again] == [200, 200]
         assert len(workers_of(client)) == 2
 
+        if sys.platform == "win32":
+            pytest.skip("the gentle stop needs a console to press Ctrl-C in, which Wine lacks here")
         workers, replies = two_held()
         client.process.send_signal(signal.SIGTERM)
         wait_until(lambda: not listens(client))
@@ -134,7 +144,7 @@ def test_a_slow_file_a_slow_caller_and_a_worker_that_died_idle(office):
         assert client.post("/check", content=office.signed).status_code == 200
         (worker,) = workers_of(client)
         worker.kill()
-        wait_until(lambda: worker.status() == psutil.STATUS_ZOMBIE and worker.num_threads() == 1)
+        wait_until(lambda: has_ended(worker))
         assert client.post("/check", content=office.signed).status_code == 200
 
 

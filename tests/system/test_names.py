@@ -60,7 +60,7 @@ def test_the_form_of_a_long_path():
 def test_a_long_path_is_named_as_a_possible_cause():
     room = 259 - len(ntpath.abspath("a")) + 1
     short, long = (FileNotFoundError(2, "No such file", "a" * length) for length in (room, room + 1))
-    assert _atomic.describe(short) == "no such file"
+    assert _atomic.describe(short) == "no such file or directory"
     assert "turn on long paths" in _atomic.describe(long)
     of_a_move = FileNotFoundError(2, "No such file", r"\\?\C:\spare", None, long.filename)
     assert "turn on long paths" in _atomic.describe(of_a_move)

@@ -39,7 +39,8 @@ def test_its_film_is_traced_and_its_credentials_are_recovered(ledger):
 
 def test_the_mark_that_its_page_holds_names_nobody(ledger):
     trace = ledger.trace(SAMPLE / "cut.png", KEY)
-    assert (trace.verdict, "may have come with /sample/page.png" in trace.warnings[0]) == ("none", True)
+    assert trace.verdict == "none"
+    assert f"may have come with {Path('/sample/page.png')}" in trace.warnings[0]
 
 
 def test_its_signed_copy_is_verified_and_recovered(ledger):

@@ -175,7 +175,11 @@ def test_other_containers_are_refused_and_a_run_is_resumed(signed, command):
     Path("out/.sidemark-sign-journal").unlink()
     assert "1 already done" in command(words, "--resume").err
     status, out, err = command("verify in/b.mkv out/a.mp4 -j1")
-    assert (status, "only MP4 and MOV" in err, out.startswith("out/a.mp4: identical")) == (2, True, True)
+    assert (status, "only MP4 and MOV" in err, out.startswith(f"{Path('out/a.mp4')}: identical")) == (
+        2,
+        True,
+        True,
+    )
 
 
 def test_a_spool_reaches_another_process_as_its_bytes():

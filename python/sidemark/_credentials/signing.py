@@ -47,6 +47,8 @@ def check_signable(media_type: str) -> None:
     if media_type.startswith("video/") and media_type not in SIGNED_VIDEO:
         raise InputError("WebM and MKV cannot hold Content Credentials; write .mp4 or .mov instead")
     if media_type not in c2pa.Builder.get_supported_mime_types():
+        if media_type == "application/pdf":
+            raise InputError("signing a PDF needs c2pa-python 0.38.1 or later; pip install -U c2pa-python")
         name = media_type.removeprefix("image/").upper()
         raise InputError(f"{name} cannot hold Content Credentials; write .png or .jpg instead")
 

@@ -24,12 +24,13 @@ def is_broken_pipe(error: Exception, stream: Any) -> bool:
 
 def explain(error: Exception) -> str | None:
     """The true cause, if the error has another."""
-    if not (IS_WINDOWS and isinstance(error, OSError) and isinstance(error.filename, str)):
+    if not (IS_WINDOWS and isinstance(error, OSError)):
         return None
-    path = ntpath.abspath(error.filename2 or error.filename)
+    name = error.filename2 or error.filename
+    path = ntpath.abspath(name) if isinstance(name, str) else ""
     if isinstance(error, PermissionError) and error.filename2 is None and os.path.isdir(path):  # noqa: PTH112
         return "is a directory"
     is_long = len(path) > _LONGEST_PATH or len(ntpath.dirname(path)) > _LONGEST_FOLDER
     if isinstance(error, FileNotFoundError) and is_long and not path.startswith(EXTENDED):
         return "it is not there, or its path is too long; turn on long paths in Windows, or use a shorter one"
-    return None
+    return os.strerror(errno.ENOENT) if isinstance(error, FileNotFoundError) else None
