@@ -16,8 +16,7 @@ from files.support import encoded, exif, opened, photo
 from files.test_gain_maps import MAP, hdr_file, listed_images
 from image.pictures import KEY, OTHER_KEY
 from sidemark._batch import writer
-from sidemark._credentials import signing
-from sidemark._credentials.signing import ManifestSigner
+from sidemark._credentials.signing import ManifestSigner, check_signable
 from sidemark._jobs import sign as signing
 from sidemark._ledger.store import Store
 from tracing.scenes import query
@@ -219,6 +218,6 @@ def test_nor_is_a_signed_file_that_lost_its_mark(desk, monkeypatch):
 
 
 def test_an_sdk_that_writes_no_pdf_is_named(monkeypatch):
-    monkeypatch.setattr(signing.c2pa.Builder, "get_supported_mime_types", lambda: ["image/png"])
+    monkeypatch.setattr("c2pa.Builder.get_supported_mime_types", lambda: ["image/png"])
     with pytest.raises(sidemark.InputError, match=r"needs c2pa-python 0\.38\.1"):
-        signing.check_signable("application/pdf")
+        check_signable("application/pdf")
