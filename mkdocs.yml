@@ -27,7 +27,7 @@ markdown_extensions:
       slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
 
 nav:
-  - index.md
+  - Overview: index.md
   - Guide:
       - guide/install.md
       - guide/photographs.md
