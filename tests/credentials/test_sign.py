@@ -186,7 +186,7 @@ def test_without_the_extra_one_line_names_it(desk, monkeypatch, words):
     for name in ("c2pa", "cv2"):
         monkeypatch.setitem(sys.modules, name, None)
     status, _, err = desk.run(words)
-    assert (status, err.count("\n"), "pip install 'sidemark[c2pa]'" in err) == (2, 1, True)
+    assert (status, err.count("\n"), 'pip install "sidemark[c2pa]"' in err) == (2, 1, True)
 
 
 @pytest.mark.usefixtures("quick")

@@ -87,7 +87,7 @@ class Runner:
                 return ClusterPool(self.scheduler, self.workers)
             except ImportError:
                 raise MissingExtraError(
-                    "a scheduler needs the cluster extra: pip install 'sidemark[cluster]'"
+                    'a scheduler needs the cluster extra: pip install "sidemark[cluster]"'
                 ) from None
         workers = min(self.width, count)
         return ProcessPool(workers) if workers > 1 else _ThisThread()

@@ -90,7 +90,7 @@ def serve(
     """Run a detector that anybody can use: a page, a JSON API, and C2PA's resolution API."""
     signer = options.private_key_of(private_key, signer_command)
     if find_spec("uvicorn") is None:
-        raise MissingExtraError("the service needs the serve extra: pip install 'sidemark[serve]'")
+        raise MissingExtraError('the service needs the serve extra: pip install "sidemark[serve]"')
     from .._service import create_app
 
     app = create_app(

@@ -37,7 +37,7 @@ def _library() -> Any:
     try:
         import pillow_heif
     except ImportError:
-        raise MissingExtraError("HEIC needs the heic extra: pip install 'sidemark[heic]'") from None
+        raise MissingExtraError('HEIC needs the heic extra: pip install "sidemark[heic]"') from None
     return pillow_heif
 
 

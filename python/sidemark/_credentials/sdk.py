@@ -29,7 +29,7 @@ def require_sdk() -> ModuleType:
         return importlib.import_module("c2pa")
     except ImportError:
         raise MissingExtraError(
-            "Content Credentials need the c2pa extra: pip install 'sidemark[c2pa]'"
+            'Content Credentials need the c2pa extra: pip install "sidemark[c2pa]"'
         ) from None
 
 

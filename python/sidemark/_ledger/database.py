@@ -35,7 +35,7 @@ def _kind_of(location: Location) -> ModuleType:
         return sqlite_file
     if find_spec("psycopg") is None:
         raise MissingExtraError(
-            "a ledger on PostgreSQL needs the postgres extra: pip install 'sidemark[postgres]'"
+            'a ledger on PostgreSQL needs the postgres extra: pip install "sidemark[postgres]"'
         )
     from . import postgres
 

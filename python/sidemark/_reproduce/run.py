@@ -34,7 +34,7 @@ _SHARED_FILES = (
 def reproduce(images: Sequence[Path], directory: Path, *, progress: bool, force: bool = False) -> list[str]:
     """Run everything on the images, or on a built-in one. Returns notices for the user."""
     if importlib.util.find_spec("matplotlib") is None:
-        raise MissingExtraError("the plots need Matplotlib: pip install 'sidemark[plots]'")
+        raise MissingExtraError('the plots need Matplotlib: pip install "sidemark[plots]"')
     from . import plots
 
     samples = load(images)

@@ -49,7 +49,7 @@ def create_app(
     arrive and as long to be checked. Each caller may make `rate` requests a minute, or any number with None.
     """
     if not all(map(find_spec, ("starlette", "python_multipart"))):
-        raise MissingExtraError("the service needs the serve extra: pip install 'sidemark[serve]'")
+        raise MissingExtraError('the service needs the serve extra: pip install "sidemark[serve]"')
     from .app import application
 
     if (certificate is None) != (private_key is None):

@@ -15,7 +15,7 @@ def require_opencv() -> ModuleType:
     try:
         return importlib.import_module("cv2")
     except ImportError:
-        raise MissingExtraError("tracing needs the trace extra: pip install 'sidemark[trace]'") from None
+        raise MissingExtraError('tracing needs the trace extra: pip install "sidemark[trace]"') from None
 
 
 class _OpenCV:

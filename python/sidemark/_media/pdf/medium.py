@@ -34,7 +34,7 @@ class PdfMedium(Medium):
     def _file(self) -> BinaryIO:
         with naming(self.source.name):
             if find_spec("pikepdf") is None or find_spec("pypdfium2") is None:
-                raise MissingExtraError("a PDF needs the pdf extra: pip install 'sidemark[pdf]'")
+                raise MissingExtraError('a PDF needs the pdf extra: pip install "sidemark[pdf]"')
             return self.source.file
 
     def sha256(self) -> str:

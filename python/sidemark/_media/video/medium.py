@@ -170,7 +170,7 @@ def frames_of(passage: bytes) -> list[Rgb]:
 
 def _require_pyav() -> None:
     if find_spec("av") is None:
-        raise MissingExtraError("a video needs the video extra: pip install 'sidemark[video]'")
+        raise MissingExtraError('a video needs the video extra: pip install "sidemark[video]"')
 
 
 def _target(own: Container, source: Path, name: str | None, output: Path) -> tuple[Container, list[str]]:
