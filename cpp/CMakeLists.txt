@@ -34,7 +34,8 @@ include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("#ifndef __x86_64__\n#error\n#endif\nint main() {}" SIDEMARK_X86)
 if(SIDEMARK_X86)
   add_kernels(avx2 8 -mavx2)
-  add_kernels(avx512 16 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=512)
+  add_kernels(avx512 16 -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=512
+    ${SIDEMARK_AVX512_FLAGS})
 endif()
 
 install(TARGETS sidemark_core EXPORT sidemark COMPONENT core)

@@ -25,6 +25,7 @@ endif()
 
 # The baseline CPU, also when the target is this machine: faster targets are chosen at run time.
 set(CMAKE_CXX_COMPILER ${SIDEMARK_ZIG} c++ -target ${target} -mcpu=baseline)
+set(SIDEMARK_AVX512_FLAGS -mevex512) # which Clang implies, and Zig's list of features leaves out
 set(CMAKE_AR ${SIDEMARK_ZIG} CACHE FILEPATH "")
 set(CMAKE_CXX_CREATE_STATIC_LIBRARY "<CMAKE_AR> ar rcs <TARGET> <OBJECTS>")
 set(CMAKE_LINK_DEPENDS_USE_LINKER OFF)
