@@ -73,7 +73,7 @@ class Plan:
         self.wanted_score = wanted_score(self.power, recipe.format.grid_side(raster.size), recipe.tuning)
         usual_score = self.power.pilot_score * usual_amplitude(self.power, recipe.tuning)
         gain = pilot_gain(usual_score, self.wanted_score, recipe.tuning)
-        if gain > 1 or (gain < 1 and self.coarse and not self.psnr):
+        if gain > 1 or (gain < 1 and self.coarse and recipe.keep_findable and not self.psnr):
             self.power.scale_pilot(gain)
         self.aimer = Aimer(self.host, self.power, self.tables, codes, recipe)
         self.amplitude, self.coarse_move, self.projections = (
