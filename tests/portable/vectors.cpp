@@ -1,4 +1,5 @@
-// The generator's pinned output, from RFC 8439 and docs/internals/format.md, on every target and without Python.
+// The generator's pinned output, from RFC 8439 and docs/internals/format.md, on every target and without
+// Python.
 #include <cstdio>
 #include <exception>
 #include <numeric>

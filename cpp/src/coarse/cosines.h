@@ -1,5 +1,5 @@
-// The tapered cosine transform of a miniature: a picture's central square, at 128 x 128. docs/internals/format.md
-// defines its functions.
+// The tapered cosine transform of a miniature: a picture's central square, at 128 x 128.
+// docs/internals/format.md defines its functions.
 #pragma once
 
 #include <cstddef>

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageFile
 
-from .._picture import Raster
+from .._picture import Raster, new_pixels
 from .model import Frame, Pixels, cmyk_frame
 
 # Pillow keeps RGB in four bytes a pixel.
@@ -41,7 +41,7 @@ def decode_frame(image: ImageFile.ImageFile) -> Frame:
     if image.mode not in _SHARED_MODES:
         image.im = Image.new(image.mode, image.size, None).im
         return copy_frame(image)
-    pixels = np.zeros((image.height, image.width, 1 if image.mode == "L" else 4), np.uint8)
+    pixels = new_pixels((image.height, image.width, 1 if image.mode == "L" else 4), np.uint8, zeroed=True)
     image.im = memory = share(pixels, _SHARED_MODES[image.mode]).im
     image.load()
     return _as_frame(pixels, image.mode) if image.im is memory else copy_frame(image)

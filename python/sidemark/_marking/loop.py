@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from .._errors import EmbedError
 from .._format import LUMA
 from .._keys import Key
-from .._picture import Planes, Raster
+from .._picture import Planes, Raster, new_pixels
 from .._reading import Observation
 from .._scheme import Floats
 from .cautions import NO_COARSE_LAYER, about_clipping, about_pilot, about_result, about_shape
@@ -27,7 +27,7 @@ from .coarse import CoarseAim
 from .plan import Plan
 from .power import MAIN_LEVEL
 from .recipe import EVERYTHING, Recipe
-from .render import empty_like, render
+from .render import render
 from .strength import compensation, is_busy
 from .verify import decode, feedback, pilot_seen, retained, wiped_colour
 
@@ -90,7 +90,7 @@ def _attempt(plan: Plan, payload: bytes, deliver: Deliver | None, exact_margin: 
     host, recipe, psnr, raster = plan.host, plan.recipe, plan.psnr, plan.host.planes.raster
     message = plan.message(payload)
     amplitude, projections = plan.amplitude, plan.projections
-    out = empty_like(raster.pixels)
+    out = new_pixels(raster.pixels.shape, raster.pixels.dtype)
     raised, wanted = 1.0, _GOOD_MARGIN_DB + 20 * math.log10(min(plan.strength, 1))
     wiped: list[int] = []
     pilot_gain = 1.0  # of luma's

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from .._format import LUMA
@@ -16,21 +15,11 @@ from .plan import Plan
 DITHER = 0.6  # enough to carry changes under half a level; more only adds noise
 _PSNR_TOLERANCE = 0.04
 _PSNR_TRIES = 12
-_HUGE_PAGE = 2**21
 
 
 class Rendered(NamedTuple):
     scale: float  # by which the fine layer was multiplied
     psnr_db: float
-
-
-def empty_like(pixels: NDArray[Any]) -> NDArray[Any]:
-    """A large one starts on a huge page, since first touching its ends in small pages takes milliseconds."""
-    if pixels.nbytes < 8 * _HUGE_PAGE:
-        return np.empty(pixels.shape, pixels.dtype)
-    memory = np.empty(pixels.nbytes + 2 * _HUGE_PAGE, np.uint8)
-    start = -memory.ctypes.data % _HUGE_PAGE
-    return memory[start : start + pixels.nbytes].view(pixels.dtype).reshape(pixels.shape)
 
 
 def enlarged_change(plan: Plan, changes: list[Floats], coarse: CoarseAim | None = None) -> list[Floats]:

@@ -1,5 +1,6 @@
 """Pixels, the planes that they reduce to, and the geometry between those and the grid."""
 
+from .memory import new_pixels
 from .miniature import CentralSquare, clipped_overshoot, miniature_of, miniature_to_image
 from .motion import Glimpse
 from .perspective import Bend, Perspective
@@ -24,6 +25,7 @@ __all__ = [
     "clipped_overshoot",
     "miniature_of",
     "miniature_to_image",
+    "new_pixels",
     "samples_of",
     "squared_error_for",
 ]

@@ -49,11 +49,12 @@ def finding_of(
     found: Decoded, placement: Placement, shift: Shift, regions: list[Region], key_index: int
 ) -> Finding:
     """The transform is that at the first region."""
+    outline = hull(point for each in regions for point in each.outline) if regions[1:] else regions[0].outline
     detection = Detection(
         found.payload,
         round(found.margin_db, 2),
         describe(placement.nearest_affine(regions[0].centre, shift), placement.planes.size),
-        tuple(hull(point for region in regions for point in region.outline)),
+        tuple(outline),
         key_index,
     )
     return Finding(detection, found, placement, shift, regions[0])
