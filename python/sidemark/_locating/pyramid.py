@@ -134,11 +134,22 @@ class Pyramid:
         finer = [pitch * (finest / pitch) ** (step / steps) for step in range(1, steps + 1)]
         self._source = _Source(planes, full, others, (pitch, *finer))
         self.planes_for = self._source.planes_for
-        self.whole = self._level(pitch)
-        self.finer = [self._level(each) for each in finer]
-        self.coarser = []
-        while side / (pitch := pitch * _COARSE_RATIO) >= _SMALLEST_SIDE:
-            self.coarser.append(self._level(pitch))
+        self._side, self._whole_pitch, self._finer_pitches = side, pitch, finer
+
+    @functools.cached_property
+    def whole(self) -> Level:
+        return self._level(self._whole_pitch)
+
+    @functools.cached_property
+    def finer(self) -> list[Level]:
+        return [self._level(each) for each in self._finer_pitches]
+
+    @functools.cached_property
+    def coarser(self) -> list[Level]:
+        levels, pitch = [], self._whole_pitch
+        while self._side / (pitch := pitch * _COARSE_RATIO) >= _SMALLEST_SIDE:
+            levels.append(self._level(pitch))
+        return levels
 
     @property
     def small_planes(self) -> Planes:
@@ -157,5 +168,5 @@ class Pyramid:
 
     def release_detail(self) -> None:
         """Frees the finer levels. They are made again if anything still looks at them."""
-        self.finer = [self._level(level.pitch) for level in self.finer]
+        vars(self).pop("finer", None)
         self._source.release_detail()

@@ -19,7 +19,7 @@ from .._tuning import Tuning
 from .attempt import Finding, finding_of
 from .decoding import Decoded, Decoder
 from .observation import CELL, Observation
-from .region import hull, region_of
+from .region import region_of
 
 # A read is taken for exact if it is clear, or if it is fair and covers the image. These only bound the time.
 _CLEAR_DB, _FAIR_DB, _MOST_OF_THE_IMAGE = 20.0, 8.0, 0.8
@@ -62,7 +62,7 @@ def refined(finding: Finding, pyramid: Pyramid, tables: KeyTables, tuning: Tunin
 
 
 def _may_be_rough(finding: Finding) -> bool:
-    is_in_pieces = finding.detection.region != tuple(hull(finding.region.outline))
+    is_in_pieces = finding.detection.region != tuple(finding.region.outline)
     if (margin := finding.decoded.margin_db) >= _CLEAR_DB or is_in_pieces:
         return False
     corners = finding.detection.region

@@ -7,6 +7,8 @@ is far stronger: it is spread again, and correlated with the picture cell by cel
 from __future__ import annotations
 
 import functools
+import itertools
+import operator
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -110,5 +112,7 @@ def hull(points: Iterable[Point]) -> list[Point]:
             kept.append((x, y))
         return kept[:-1]
 
-    ordered = sorted(set(points))
+    # Of the points in one column, only the two ends can be corners.
+    columns = (list(each) for _, each in itertools.groupby(sorted(set(points)), operator.itemgetter(0)))
+    ordered = [point for each in columns for point in each[:: max(len(each) - 1, 1)]]
     return chain(ordered) + chain(reversed(ordered))
