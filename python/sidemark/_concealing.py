@@ -20,7 +20,7 @@ _DER_KEY = re.compile(
     rb"\x30(?:[\0-\x7f]|\x81.|\x82..)\x02\x01[\0\1]", re.DOTALL
 )  # a certificate has no version here
 # A path made of an address has only one slash left, which on Windows is a backslash.
-_ADDRESS_PASSWORD = re.compile(r"(\b[A-Za-z][A-Za-z0-9+.-]{1,20}:(?://?|\\)[^/\\\s:@]*:)\S+(?=@)")
+_ADDRESS_PASSWORD = re.compile(r"(\b[A-Za-z][A-Za-z0-9+.-]{1,20}:(?://?|\\)[^/\s:@]*:)\S+(?=@)")
 _NAMED_PASSWORD = re.compile(r"((?:password|passwd|passphrase|pin-value)=)[^\s&;]+", re.IGNORECASE)
 _KEY_SUFFIXES = frozenset({".key", ".pem", ".der", ".p8", ".p12", ".pfx", ".txt"})
 

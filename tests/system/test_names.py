@@ -127,3 +127,7 @@ def test_a_drive_that_numbers_no_files_tells_them_apart_by_name(tmp_path, monkey
     with pytest.raises(sidemark.FileError, match="it is the input"):
         sidemark.embed_file(first, first, "x", KEY, force=True)
     assert sidemark.extract_file(second, KEY).text == "x"
+
+
+def test_a_password_stays_hidden_after_a_user_with_a_domain():
+    assert concealed(r"postgresql://OFFICE\desk:tr0ub4dor@host") == r"postgresql://OFFICE\desk:<hidden>@host"
